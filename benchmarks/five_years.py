@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mpc.system.tables import write_csv
+from mpc.common.files import write_csv
 
 CASE = Path(__file__).resolve().parents[2] / "shared" / "cases" / "lower_snake"
 OUT = Path("headrace-five-years").resolve()

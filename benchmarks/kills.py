@@ -13,7 +13,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 import mpc
-from mpc.system.tables import to_csv
+from mpc.common.files import to_csv
 from tests.service.processes import Command, assert_every_step_once, count, is_gone, wait_for
 from tests.store.postgres import Postgres
 from tests.store.rig import noisy_river

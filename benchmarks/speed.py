@@ -19,7 +19,7 @@ import numpy as np
 import mpc
 from benchmarks import peers
 from mpc.optimize import Planner, initial_state
-from mpc.optimize.ipopt import Ipopt
+from mpc.optimize.solvers.ipopt import Ipopt
 from mpc.series import Outlook, load_inputs
 from mpc.system import System, build_system
 

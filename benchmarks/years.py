@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from fastapi.testclient import TestClient
 
-from mpc.study.examples import example_folder
+from mpc.commands.init import example_folder
 from mpc.system import load_system
 from tests.console.site import Site, lengthen, reads
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from mpc.common.files import write_csv
 from mpc.system import Array
-from mpc.system.tables import write_csv
 
 
 def wander(rng: np.random.RandomState, steps: int, memory: float) -> Array:

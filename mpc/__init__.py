@@ -7,25 +7,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mpc.commands.check.review import Review as Review
+    from mpc.commands.check.review import check as check
+    from mpc.commands.demo import demo as demo
+    from mpc.commands.init import init as init
+    from mpc.commands.plan import deformation as deformation
+    from mpc.commands.plan import plan as plan
+    from mpc.commands.plan import write_plan as write_plan
     from mpc.optimize import Plan as Plan
     from mpc.series import read_series as read_series
-    from mpc.service.importer import import_files as import_files
-    from mpc.service.plant import run_plant as run_plant
+    from mpc.service.daemon.run import run as run
+    from mpc.service.ingest.importer import import_files as import_files
     from mpc.service.records import export as export
     from mpc.service.records import rerun as rerun
     from mpc.service.records import status as status
-    from mpc.service.run import run as run
-    from mpc.study.demo import demo as demo
-    from mpc.study.examples import init as init
-    from mpc.study.planning import deformation as deformation
-    from mpc.study.planning import plan as plan
-    from mpc.study.planning import write_plan as write_plan
-    from mpc.study.replay import Replay as Replay
-    from mpc.study.replay import replay as replay
-    from mpc.study.review import Review as Review
-    from mpc.study.review import check as check
-    from mpc.study.sweep import Study as Study
-    from mpc.study.sweep import run_study as run_study
+    from mpc.service.simulation.plant_process import run_plant as run_plant
+    from mpc.study.replay.run import Replay as Replay
+    from mpc.study.replay.run import replay as replay
+    from mpc.study.sweep.run import Study as Study
+    from mpc.study.sweep.run import run_study as run_study
     from mpc.system import InputError as InputError
     from mpc.system import NoResultError as NoResultError
     from mpc.system import System as System
@@ -35,26 +35,26 @@ _HOMES = {
     "InputError": "system",
     "NoResultError": "system",
     "Plan": "optimize",
-    "Replay": "study.replay",
-    "Study": "study.sweep",
-    "Review": "study.review",
+    "Replay": "study.replay.run",
+    "Study": "study.sweep.run",
+    "Review": "commands.check.review",
     "System": "system",
-    "check": "study.review",
-    "deformation": "study.planning",
+    "check": "commands.check.review",
+    "deformation": "commands.plan",
     "export": "service.records",
-    "import_files": "service.importer",
-    "demo": "study.demo",
-    "init": "study.examples",
+    "import_files": "service.ingest.importer",
+    "demo": "commands.demo",
+    "init": "commands.init",
     "load_system": "system",
-    "plan": "study.planning",
+    "plan": "commands.plan",
     "read_series": "series",
-    "replay": "study.replay",
+    "replay": "study.replay.run",
     "rerun": "service.records",
-    "run": "service.run",
-    "run_plant": "service.plant",
-    "run_study": "study.sweep",
+    "run": "service.daemon.run",
+    "run_plant": "service.simulation.plant_process",
+    "run_study": "study.sweep.run",
     "status": "service.records",
-    "write_plan": "study.planning",
+    "write_plan": "commands.plan",
 }
 __all__ = list(_HOMES)
 

@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from mpc.physics import hydraulics
 from mpc.series import Outlook, actual, load_inputs
 from mpc.system import Array, Reading, Release, Reservoir, System, Value, parse_time, true_system
-from mpc.system import hydraulics as physics
 from mpc.system.results import COLUMNS as SHARED_COLUMNS
 from plant_sim.instruments import actuate, read_flows, read_levels
 from plant_sim.pool import Settled
@@ -36,7 +36,7 @@ class Plant:
         self._reservoirs = list(self.system.reservoirs.values())
         self._brims = [self._brim(reservoir) for reservoir in self._reservoirs]
 
-    def weather(self, start: datetime, steps: int) -> Outlook:
+    def actuals(self, start: datetime, steps: int) -> Outlook:
         """What really happens in these steps; fewer where the series end."""
         return actual(self.system, self.inputs, start, steps)
 
@@ -56,15 +56,15 @@ class Plant:
         state = PlantState(time, tuple(volumes), tuple(levels), tuple(reaches))
         return state, tuple(read_levels(self.system, time, levels))
 
-    def advance(self, state: PlantState, setpoints: Sequence[Release], weather: Outlook) -> Outcome:
+    def advance(self, state: PlantState, setpoints: Sequence[Release], actuals: Outlook) -> Outcome:
         """One step. `weather` must cover it."""
-        step = (state.time - weather.start) // weather.step
+        step = (state.time - actuals.start) // actuals.step
 
-        def now(value: Value) -> float:
-            return weather.values[value].item(0, step) if isinstance(value, str) else value
+        def value_of(value: Value) -> float:
+            return actuals.values[value].item(0, step) if isinstance(value, str) else value
 
         system = self.system
-        flowed = flow(system, state, actuate(system, state.time, setpoints), self._brims, now)
+        flowed = flow(system, state, actuate(system, state.time, setpoints), self._brims, value_of)
         after = next_state(system, state, flowed.pools)
         rows = list(map(_row, self._reservoirs, flowed.pools, flowed.arrived, flowed.heads))
         flows = [pool.release._replace(spill=pool.spill) for pool in flowed.pools]
@@ -100,14 +100,14 @@ class Plant:
 
 def _row(reservoir: Reservoir, pool: Settled, arrived: float, head: float) -> dict[str, float]:
     turbine, _, diversion, pump = pool.release
-    generated = physics.generated(reservoir, head, turbine)
+    generated = hydraulics.generated(reservoir, head, turbine)
     return {
         "level_m": pool.level,
         "inflow_m3s": pool.inflow,
         "turbine_m3s": turbine,
         "spill_m3s": pool.spill,
-        "head_m": physics.turbine_head(reservoir, head, turbine),
-        "power_mw": generated - physics.consumed(reservoir, head, pump),
+        "head_m": hydraulics.turbine_head(reservoir, head, turbine),
+        "power_mw": generated - hydraulics.consumed(reservoir, head, pump),
         "volume_m3": pool.volume,
         "local_inflow_m3s": pool.inflow - arrived,
         "overflow_m3s": pool.weir + pool.overtopped,

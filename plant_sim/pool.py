@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from mpc.physics.hydraulics import ValueOf, over_the_weir
 from mpc.system import Release, Reservoir
-from mpc.system.hydraulics import Now, over_the_weir
 
 _RIPPLE = 1e-5  # m; rounding alone does not overtop a dam
 
@@ -36,7 +36,7 @@ def settle(
     pumped_out: float,
     brim: float,
     seconds: float,
-    now: Now,
+    value_of: ValueOf,
 ) -> Settled:
     pool = reservoir.pool
     turbine, spill, diversion, pump = map(min, asked, most)
@@ -46,15 +46,15 @@ def settle(
     evaporation = 0.0
     if pool and reservoir.evaporation:
         change = max(inflow + pump - turbine - spill - diversion, -water) * seconds
-        evaporation = now(reservoir.evaporation) / pool.level.slope(volume + change / 2)
+        evaporation = value_of(reservoir.evaporation) / pool.level.slope(volume + change / 2)
     evaporation = min(evaporation, water)
-    withdrawal = min(now(reservoir.withdrawal), water - evaporation)
+    withdrawal = min(value_of(reservoir.withdrawal), water - evaporation)
     pumped_out = min(pumped_out, water - evaporation - withdrawal)
     taken = evaporation + withdrawal + pumped_out
     water = max(water - taken, 0.0)
     if pool is None:
         release, overtopped = _pass_through(water, Release(turbine, spill, diversion, pump), most)
-        level = now(reservoir.level or 0.0)
+        level = value_of(reservoir.level or 0.0)
         return Settled(0.0, level, release, inflow, 0.0, withdrawal, pumped_out, 0.0, overtopped)
 
     if (wanted := turbine + spill + diversion) > water:

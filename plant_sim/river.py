@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from mpc.physics import hydraulics
+from mpc.physics.hydraulics import ValueOf
 from mpc.system import Release, System, parse_time
-from mpc.system import hydraulics as physics
-from mpc.system.hydraulics import Now
 from plant_sim.pool import Settled, settle
 
 _CLOSE = 1e-10
@@ -41,19 +41,23 @@ class Flowed:
 
 
 def flow(
-    system: System, state: PlantState, asked: Sequence[Release], brims: Sequence[float], now: Now
+    system: System,
+    state: PlantState,
+    asked: Sequence[Release],
+    brims: Sequence[float],
+    value_of: ValueOf,
 ) -> Flowed:
     """Capacities depend on heads, and heads on flows, so go round until they agree."""
     reservoirs = system.reservoirs.values()
-    most = [physics.rated(reservoir, now) for reservoir in reservoirs]
+    most = [hydraulics.rated(reservoir, value_of) for reservoir in reservoirs]
     # A run-of-river plant takes all that it can, whatever it was asked.
     wanted = [
         release if r.pool else release._replace(turbine=math.inf, spill=math.inf)
         for r, release in zip(reservoirs, asked, strict=True)
     ]
     for turn in range(200):
-        flowed = _run_down(system, state, asked, most, brims, now)
-        limits = _limits(system, flowed, most, now)
+        flowed = _run_down(system, state, asked, most, brims, value_of)
+        limits = _limits(system, flowed, most, value_of)
         if all(map(_stays, flowed.pools, wanted, most, limits)):
             break
         most = limits if turn < 8 else list(map(_between, most, limits))
@@ -75,16 +79,16 @@ def _run_down(
     asked: Sequence[Release],
     most: Sequence[Release],
     brims: Sequence[float],
-    now: Now,
+    value_of: ValueOf,
 ) -> Flowed:
     reservoirs, seconds = list(system.reservoirs.values()), system.control.seconds
     arrived, pumped_out = [0.0] * len(asked), [0.0] * len(asked)
     settled: dict[int, Settled] = {}
     for r in system.order:
-        inflow = now(reservoirs[r].inflow) * (1 + system.plant.inflow_bias) + arrived[r]
+        inflow = value_of(reservoirs[r].inflow) * (1 + system.plant.inflow_bias) + arrived[r]
         gates = (asked[r], most[r], pumped_out[r])
         pool = settled[r] = settle(
-            reservoirs[r], state.volume[r], inflow, *gates, brims[r], seconds, now
+            reservoirs[r], state.volume[r], inflow, *gates, brims[r], seconds, value_of
         )
         if (below := system.below[r]) is not None:
             pumped_out[below] += pool.release.pump
@@ -103,17 +107,19 @@ def _run_down(
     for reservoir, pool, level, below in zip(reservoirs, pools, levels, system.below, strict=True):
         outflow = reservoir.outflow(pool.release.turbine, pool.spill)
         under = level if below is None else levels[below]
-        heads.append(physics.gross_head(reservoir, level, under, outflow, now))
+        heads.append(hydraulics.gross_head(reservoir, level, under, outflow, value_of))
     return Flowed(pools, arrived, levels, heads)
 
 
-def _limits(system: System, flowed: Flowed, most: Sequence[Release], now: Now) -> list[Release]:
+def _limits(
+    system: System, flowed: Flowed, most: Sequence[Release], value_of: ValueOf
+) -> list[Release]:
     pools, limits = flowed.pools, []
     for r, (reservoir, below) in enumerate(
         zip(system.reservoirs.values(), system.below, strict=True)
     ):
-        limit = physics.capacity(
-            reservoir, flowed.levels[r], flowed.heads[r], pools[r].release, now
+        limit = hydraulics.capacity(
+            reservoir, flowed.levels[r], flowed.heads[r], pools[r].release, value_of
         )
         if below is not None and reservoir.pump:  # pumps share what the pool below can give
             drawn = sum(

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from mpc.charts.frame import GREY, HUE, Figure, Panel, Trace, faded, stack
-from mpc.charts.pen import Pen
+from mpc.charts.traces import TraceMaker
 from mpc.charts.view import View, text
 from mpc.system import System
 
@@ -17,7 +17,7 @@ _QUANTITIES = (
 def deformation(system: System, table: pd.DataFrame, view: View | None = None) -> Figure:
     """From plans in one table with a `theta` column: a row per reservoir, darker as θ grows."""
     view = view or View(system.control.timezone)
-    pen = Pen(pd.DatetimeIndex(table["time"].unique()), system.control.step, view)
+    tracer = TraceMaker(pd.DatetimeIndex(table["time"].unique()), system.control.step, view)
     first, last = table["theta"].min(), table["theta"].max()
     panels = []
     for name in system.names:
@@ -26,7 +26,7 @@ def deformation(system: System, table: pd.DataFrame, view: View | None = None) -
             traces: list[Trace] = []
             for theta, rows in own.groupby("theta"):
                 colour = GREY if theta == first else faded(HUE, round(0.15 + 0.5 * theta, 3))
-                traces += pen.line(
+                traces += tracer.line(
                     f"θ = {theta:g}",
                     kind,
                     rows[column].to_numpy(),

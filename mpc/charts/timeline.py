@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mpc.charts.frame import GREY, HUE, INK, Figure, Panel, Trace, faded, label, stack
-from mpc.charts.pen import Pen
+from mpc.charts.traces import TraceMaker
 from mpc.charts.view import View, text
+from mpc.common.errors import suggest
 from mpc.series import Outlook
 from mpc.system import Array, InputError, Rule, System, rules_of
-from mpc.system.errors import suggest
 
 PANELS = ("level", "release", "spill", "power", "price", "water_value")
 
@@ -45,15 +45,15 @@ def timeline(
             raise InputError(f"no {what} is named {unknown[0]!r}; {suggest(unknown[0], known)}")
     if table.empty or not names:
         return stack([])
-    sheet = _sheet(system, table, previous, outlooks, view)
+    grid = _grid(system, table, previous, outlooks, view)
     drawn: list[Panel | None] = []
     for name in names:
-        drawn += [draw(sheet, name) for panel, draw in _OWN.items() if panel in panels]
-    drawn += [_power(sheet, names)] if "power" in panels else []
-    drawn += [_price(sheet, names[0])] if "price" in panels else []
-    drawn += [_water_value(sheet, name) for name in names if "water_value" in panels]
+        drawn += [draw(grid, name) for panel, draw in _OWN.items() if panel in panels]
+    drawn += [_power(grid, names)] if "power" in panels else []
+    drawn += [_price(grid, names[0])] if "price" in panels else []
+    drawn += [_water_value(grid, name) for name in names if "water_value" in panels]
     figure = stack([panel for panel in drawn if panel and panel.traces])
-    span = view.stamps([sheet.pen.times[0] - system.control.step, sheet.pen.times[-1]])
+    span = view.stamps([grid.tracer.times[0] - system.control.step, grid.tracer.times[-1]])
     for key, settings in figure["layout"].items():
         if key.startswith("xaxis"):
             settings["range"] = span
@@ -63,17 +63,17 @@ def timeline(
 
 
 @dataclass(frozen=True)
-class _Sheet:
+class _Grid:
     """The tables, laid on every step from the first to the last, so that a hole shows as one."""
 
     system: System
-    pen: Pen
+    tracer: TraceMaker
     tables: Sequence[tuple[pd.DataFrame, np.ndarray]]  # this and the previous, and each row's step
     outlooks: Sequence[Outlook]
 
     def column(self, column: str, names: Sequence[str], previous: bool = False) -> Array:
         """The sum over these reservoirs; NaN where any of them has no value."""
-        total = np.zeros(len(self.pen.times))
+        total = np.zeros(len(self.tracer.times))
         if previous >= len(self.tables) or column not in self.tables[previous][0]:
             return total + np.nan
         table, steps = self.tables[previous]
@@ -92,146 +92,148 @@ class _Sheet:
 
     def bound(self, rule: Rule) -> Array:
         if not isinstance(rule.value, str):
-            return np.full(len(self.pen.times), rule.value)
-        values = np.full(len(self.pen.times), np.nan)
+            return np.full(len(self.tracer.times), rule.value)
+        values = np.full(len(self.tracer.times), np.nan)
         for outlook in self.outlooks:
             if rule.value in outlook.values:
-                first = (outlook.end_of(0) - self.pen.times[0]) // outlook.step
+                first = (outlook.end_of(0) - self.tracer.times[0]) // outlook.step
                 steps = first + np.arange(outlook.steps)
                 inside = (steps >= 0) & (steps < len(values))
                 values[steps[inside]] = outlook.mean(rule.value)[inside]
         return values
 
 
-def _sheet(
+def _grid(
     system: System,
     table: pd.DataFrame,
     previous: pd.DataFrame | None,
     outlooks: Sequence[Outlook],
     view: View,
-) -> _Sheet:
+) -> _Grid:
     tables = [table] if previous is None or previous.empty else [table, previous]
     ends = [pd.DatetimeIndex(pd.to_datetime(t["time"], utc=True, cache=False)) for t in tables]
     times = pd.date_range(ends[0].min(), ends[0].max(), freq=system.control.step)
     steps = [times.get_indexer(own) for own in ends]
-    pen = Pen(times, system.control.step, view)
-    return _Sheet(system, pen, list(zip(tables, steps, strict=True)), outlooks)
+    tracer = TraceMaker(times, system.control.step, view)
+    return _Grid(system, tracer, list(zip(tables, steps, strict=True)), outlooks)
 
 
-def _main(sheet: _Sheet, name: str, kind: str, column: str, names: Sequence[str]) -> list[Trace]:
+def _main(grid: _Grid, name: str, kind: str, column: str, names: Sequence[str]) -> list[Trace]:
     """A quantity, over its record and the previous plan."""
-    pen, before = sheet.pen, sheet.column(column, names, previous=True)
-    record = sheet.column(f"recorded_{column}", names)
+    tracer, before = grid.tracer, grid.column(column, names, previous=True)
+    record = grid.column(f"recorded_{column}", names)
     return [
-        *pen.line("record", kind, record, GREY, width=1.1),
-        *pen.line(name, kind, sheet.column(column, names), HUE, spread=sheet.spread(column, names)),
-        *pen.line("previous plan", kind, before, INK, width=1, dash="dot", banded=False),
+        *tracer.line("record", kind, record, GREY, width=1.1),
+        *tracer.line(
+            name, kind, grid.column(column, names), HUE, spread=grid.spread(column, names)
+        ),
+        *tracer.line("previous plan", kind, before, INK, width=1, dash="dot", banded=False),
     ]
 
 
 def _rules(
-    sheet: _Sheet, reservoir: str | None, kind: str, quantity: str, low: Array, high: Array
+    grid: _Grid, reservoir: str | None, kind: str, quantity: str, low: Array, high: Array
 ) -> list[Trace]:
     """The limits and goals on a quantity, and a cross wherever one is missed."""
-    pen, traces, named = sheet.pen, [], set()
+    tracer, traces, named = grid.tracer, [], set()
     worst, where = np.zeros(len(low)), low.copy()
     slack = 1e-3 + (0 if kind == "level" else 1e-4 * np.nan_to_num(np.abs(high)).max())
-    for rule in rules_of(sheet.system):
+    for rule in rules_of(grid.system):
         if (rule.reservoir, rule.quantity) != (reservoir, quantity):
             continue
-        bound, name = sheet.bound(rule), rule.name if rule.is_goal else _LIMITS[rule.name]
+        bound, name = grid.bound(rule), rule.name if rule.is_goal else _LIMITS[rule.name]
         name = "rule curve" if rule.at_end and isinstance(rule.value, str) else name
         colour = _SAND if rule.is_goal or rule.at_end else INK
         dash = "dashdot" if rule.is_goal else "4px,2px" if rule.at_end else "dash"
         short = name if len(name) <= 32 else f"{name[:31]}…"
-        for trace in pen.line(short, kind, bound, colour, width=1, dash=dash, banded=False):
+        for trace in tracer.line(short, kind, bound, colour, width=1, dash=dash, banded=False):
             traces.append(trace | {"showlegend": name not in named, "legendgroup": text(name)})
             named.add(name)
         for side, values, miss in (("max", low, bound - low), ("min", high, high - bound)):
             if rule.sense != side and not rule.at_end:
                 worse = (miss > slack) & (miss > worst)
                 worst[worse], where[worse] = miss[worse], values[worse]
-    return traces + pen.marks("missed", kind, where, worst)
+    return traces + tracer.marks("missed", kind, where, worst)
 
 
 def _ruled(
-    sheet: _Sheet, name: str, kind: str, column: str, names: Sequence[str], owner: str | None
+    grid: _Grid, name: str, kind: str, column: str, names: Sequence[str], owner: str | None
 ) -> list[Trace]:
-    values = sheet.column(column, names)
-    low, high = sheet.spread(column, names) or (values, values)
+    values = grid.column(column, names)
+    low, high = grid.spread(column, names) or (values, values)
     rules = _rules(
-        sheet, owner, kind, column.split("_")[0], np.fmin(low, values), np.fmax(high, values)
+        grid, owner, kind, column.split("_")[0], np.fmin(low, values), np.fmax(high, values)
     )
-    return _main(sheet, name, kind, column, names) + rules
+    return _main(grid, name, kind, column, names) + rules
 
 
-def _level(sheet: _Sheet, name: str) -> Panel | None:
-    if sheet.system.reservoirs[name].pool is None:
+def _level(grid: _Grid, name: str) -> Panel | None:
+    if grid.system.reservoirs[name].pool is None:
         return None
-    traces = _ruled(sheet, "level", "level", "level_m", [name], name)
-    return Panel(f"{text(name)} level", sheet.pen.view.unit("level").symbol, traces)
+    traces = _ruled(grid, "level", "level", "level_m", [name], name)
+    return Panel(f"{text(name)} level", grid.tracer.view.unit("level").symbol, traces)
 
 
-def _release(sheet: _Sheet, name: str) -> Panel:
-    reservoir, pen = sheet.system.reservoirs[name], sheet.pen
-    inflow = sheet.column("inflow_m3s", [name])
+def _release(grid: _Grid, name: str) -> Panel:
+    reservoir, tracer = grid.system.reservoirs[name], grid.tracer
+    inflow = grid.column("inflow_m3s", [name])
     area = {"fill": "tozeroy", "fillcolor": faded(GREY, 0.2)}
-    traces = [t | area for t in pen.line("inflow", "flow", inflow, GREY, width=0, banded=False)]
+    traces = [t | area for t in tracer.line("inflow", "flow", inflow, GREY, width=0, banded=False)]
     if reservoir.turbine:
-        traces += _ruled(sheet, "turbine", "flow", "turbine_m3s", [name], name)
-    spill = np.nan_to_num(sheet.column("spill_m3s", [name])) * reservoir.spills_into_river
-    outflow = sheet.column("turbine_m3s", [name]) + spill
-    if rules := _rules(sheet, name, "flow", "outflow", outflow, outflow):
+        traces += _ruled(grid, "turbine", "flow", "turbine_m3s", [name], name)
+    spill = np.nan_to_num(grid.column("spill_m3s", [name])) * reservoir.spills_into_river
+    outflow = grid.column("turbine_m3s", [name]) + spill
+    if rules := _rules(grid, name, "flow", "outflow", outflow, outflow):
         traces += (
-            pen.line("outflow", "flow", outflow, HUE, width=1, dash="dot") if spill.any() else []
+            tracer.line("outflow", "flow", outflow, HUE, width=1, dash="dot") if spill.any() else []
         )
         traces += rules
     if reservoir.diversion:
-        diverted = sheet.column("diversion_m3s", [name])
-        traces += pen.line("diversion", "flow", diverted, HUE, width=1.2, dash="dash")
-        traces += _rules(sheet, name, "flow", "diversion", diverted, diverted)
+        diverted = grid.column("diversion_m3s", [name])
+        traces += tracer.line("diversion", "flow", diverted, HUE, width=1.2, dash="dash")
+        traces += _rules(grid, name, "flow", "diversion", diverted, diverted)
     if reservoir.pump:
-        pumped = -sheet.column("pump_m3s", [name])
-        traces += pen.line("pump (below zero)", "flow", pumped, _SAND)
-    return Panel(f"{text(name)} release", pen.view.unit("flow").symbol, traces, from_zero=True)
+        pumped = -grid.column("pump_m3s", [name])
+        traces += tracer.line("pump (below zero)", "flow", pumped, _SAND)
+    return Panel(f"{text(name)} release", tracer.view.unit("flow").symbol, traces, from_zero=True)
 
 
-def _spill(sheet: _Sheet, name: str) -> Panel | None:
-    traces = _ruled(sheet, "spill", "flow", "spill_m3s", [name], name)
+def _spill(grid: _Grid, name: str) -> Panel | None:
+    traces = _ruled(grid, "spill", "flow", "spill_m3s", [name], name)
     if not any(abs(y) > 1e-3 for trace in traces for y in trace["y"] if y):
         return None
-    return Panel(f"{text(name)} spill", sheet.pen.view.unit("flow").symbol, traces, 90, True)
+    return Panel(f"{text(name)} spill", grid.tracer.view.unit("flow").symbol, traces, 90, True)
 
 
-def _water_value(sheet: _Sheet, name: str) -> Panel:
-    values = sheet.column("water_value_mwh", [name])
-    unit = "per MWh" if sheet.system.objective.maximize == "revenue" else "MWh per MWh"
-    traces = sheet.pen.line("water value", "price", values, HUE)
+def _water_value(grid: _Grid, name: str) -> Panel:
+    values = grid.column("water_value_mwh", [name])
+    unit = "per MWh" if grid.system.objective.maximize == "revenue" else "MWh per MWh"
+    traces = grid.tracer.line("water value", "price", values, HUE)
     return Panel(f"{text(name)} water value", unit, traces, 80, True)
 
 
 _OWN = {"level": _level, "release": _release, "spill": _spill}
 
 
-def _power(sheet: _Sheet, names: Sequence[str]) -> Panel | None:
-    reservoirs = sheet.system.reservoirs
+def _power(grid: _Grid, names: Sequence[str]) -> Panel | None:
+    reservoirs = grid.system.reservoirs
     plants = [name for name in names if reservoirs[name].turbine or reservoirs[name].pump]
     if not plants:
         return None
     whole = len(names) == len(reservoirs)
     if len(names) == 1:
-        traces = _ruled(sheet, "power", "power", "power_mw", plants, names[0])
+        traces = _ruled(grid, "power", "power", "power_mw", plants, names[0])
     else:
-        traces = _main(sheet, "power", "power", "power_mw", plants)
+        traces = _main(grid, "power", "power", "power_mw", plants)
     if whole:
-        total = sheet.column("power_mw", plants)
-        traces += _rules(sheet, None, "power", "power", total, total)
+        total = grid.column("power_mw", plants)
+        traces += _rules(grid, None, "power", "power", total, total)
     title = f"{text(names[0])} power" if len(names) == 1 else "Cascade power" if whole else "Power"
     return Panel(title, "MW", traces, 130 if whole else 100, True)
 
 
-def _price(sheet: _Sheet, name: str) -> Panel:
-    traces = sheet.pen.line("price", "price", sheet.column("price", [name]), INK, width=1.1)
+def _price(grid: _Grid, name: str) -> Panel:
+    traces = grid.tracer.line("price", "price", grid.column("price", [name]), INK, width=1.1)
     return Panel("Price", "per MWh", traces, 90, True)
 
 

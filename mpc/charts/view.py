@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mpc.common.errors import suggest
+from mpc.common.units import parse_zone
 from mpc.system import Array, InputError
-from mpc.system.errors import suggest
-from mpc.system.units import parse_zone
 
 _FOOT = 0.3048
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from mpc.cli import operating, planning, replaying, running, series, starting, studying, tokens
+from mpc.cli import actions, daemon, examples, plan, replay, series, study, tokens
 
 app = typer.Typer(
     help="Model predictive control of hydropower cascades.",
@@ -15,12 +15,12 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.command()(starting.demo)
-app.command()(starting.init)
-for command in (planning.check, planning.plan, replaying.replay, series.series):
+app.command()(examples.demo)
+app.command()(examples.init)
+for command in (plan.check, plan.plan, replay.replay, series.series):
     app.command()(command)
-app.command()(studying.study)
-for each in (*running.COMMANDS, *operating.COMMANDS, tokens.token):
+app.command()(study.study)
+for each in (*daemon.COMMANDS, *actions.COMMANDS, tokens.token):
     app.command(each.__name__.removesuffix("_files"))(each)
 
 
@@ -45,7 +45,7 @@ def main() -> None:
     try:
         app()
     except Exception as error:
-        from mpc.system.errors import InputError, NoResultError
+        from mpc.common.errors import InputError, NoResultError
 
         if not isinstance(error, InputError | NoResultError | OSError):
             raise

@@ -47,7 +47,7 @@ def series(
     """Print a file as it was understood: CSV in UTC and SI, with missing values empty."""
     import numpy as np
 
-    from mpc.series.read import read_file
+    from mpc.series.io.read import read_file
 
     found = read_file(
         file,

@@ -1,22 +1,30 @@
 """The cycle: estimate, solve, check, fall back."""
 
 from mpc.control.controller import Controller, Decision, Policy, Schedule, make_controller
-from mpc.control.cycle import Cycle, Given, Memory, Mode, Store, run_cycle, think
-from mpc.control.estimate import Estimate, Expectation
-from mpc.control.gauge import Gauge
+from mpc.control.cycle import (
+    ControllerState,
+    Cycle,
+    CycleInputs,
+    Mode,
+    Store,
+    compute_cycle,
+    run_cycle,
+)
+from mpc.control.estimation.estimator import Estimate, Expectation
+from mpc.control.estimation.level_gauge import Gauge
+from mpc.control.estimation.screening import Flag
 from mpc.control.proposal import PlanCopy, Proposal, Propose, copy_plan
-from mpc.control.screening import Flag
 
 __all__ = [
     "Controller",
+    "ControllerState",
     "Cycle",
+    "CycleInputs",
     "Decision",
     "Estimate",
     "Expectation",
     "Flag",
     "Gauge",
-    "Given",
-    "Memory",
     "Mode",
     "PlanCopy",
     "Policy",
@@ -24,8 +32,8 @@ __all__ = [
     "Propose",
     "Schedule",
     "Store",
+    "compute_cycle",
     "copy_plan",
     "make_controller",
     "run_cycle",
-    "think",
 ]

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, get_args
 
-from mpc.control.gauge import setting
-from mpc.control.guard import gate_faults, river_faults
+from mpc.common.errors import suggest
+from mpc.control.estimation.level_gauge import setting
+from mpc.control.fallback_rule import follow_rule_curves, hold_levels
+from mpc.control.prediction import StepAhead
 from mpc.control.proposal import Proposal, Propose
-from mpc.control.rule import follow_rule_curves, hold_levels
-from mpc.control.step import StepAhead
+from mpc.control.setpoint_check import gate_faults, river_faults
 from mpc.optimize import Planner, SolverChoice, WarmStart
 from mpc.system import Array, InputError, NoResultError, Release, System
-from mpc.system.errors import suggest
 
 Policy = Literal["mpc", "cold", "linear", "rule"]
 Source = Literal["warm", "cold", "last_plan", "safe_rule", "rule_curve"]

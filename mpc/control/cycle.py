@@ -6,8 +6,8 @@ from time import perf_counter
 from typing import Literal, Protocol
 
 from mpc.control.controller import Controller, Decision, Schedule
-from mpc.control.estimate import Estimate, Expectation, estimate
-from mpc.control.step import StepAhead
+from mpc.control.estimation.estimator import Estimate, Expectation, estimate
+from mpc.control.prediction import StepAhead
 from mpc.optimize import Pin, WarmStart
 from mpc.series import Outlook
 from mpc.system import Reading, System
@@ -16,7 +16,7 @@ Mode = Literal["automatic", "advisory", "paused"]
 
 
 @dataclass(frozen=True)
-class Memory:
+class ControllerState:
     """All that one cycle hands to the next."""
 
     expectation: Expectation
@@ -25,12 +25,12 @@ class Memory:
 
 
 @dataclass(frozen=True)
-class Given:
+class CycleInputs:
     """All that a cycle's decision depends on, besides the system."""
 
     outlook: Outlook  # from the start of the step that is decided
     readings: tuple[Reading, ...]
-    memory: Memory | None = None
+    memory: ControllerState | None = None
     pins: tuple[Pin, ...] = ()
     mode: Mode = "automatic"
     paused_until: datetime | None = None  # by default, a pause is planned to last one step
@@ -38,11 +38,11 @@ class Given:
 
 @dataclass(frozen=True)
 class Cycle:
-    given: Given
+    given: CycleInputs
     estimate: Estimate
     ahead: StepAhead  # the state, forecast and pins as they were planned on
     decision: Decision
-    memory: Memory
+    memory: ControllerState
     solve_ms: float  # from state and forecast to checked decision
 
     @property
@@ -51,19 +51,19 @@ class Cycle:
 
 
 class Store(Protocol):
-    def recall(self, time: datetime) -> Given: ...
+    def recall(self, time: datetime) -> CycleInputs: ...
 
     def record(self, cycle: Cycle) -> None:
         """Keep the cycle and publish its setpoints: all of it, or nothing."""
 
 
 def run_cycle(controller: Controller, store: Store, time: datetime) -> Cycle:
-    cycle = think(controller, store.recall(time))
+    cycle = compute_cycle(controller, store.recall(time))
     store.record(cycle)
     return cycle
 
 
-def think(controller: Controller, given: Given) -> Cycle:
+def compute_cycle(controller: Controller, given: CycleInputs) -> Cycle:
     """The same `given` always leads to the same decision."""
     system, memory = controller.system, given.memory
     now = estimate(
@@ -82,10 +82,12 @@ def think(controller: Controller, given: Given) -> Cycle:
         warm, schedule = plan.warm, Schedule(plan.start, plan.schedule)
     applied = decision.releases if given.mode == "automatic" else None
     expectation = Expectation(now, inflow, tuple(ahead.losses()), applied)
-    return Cycle(given, now, ahead, decision, Memory(expectation, warm, schedule), solve_ms)
+    return Cycle(
+        given, now, ahead, decision, ControllerState(expectation, warm, schedule), solve_ms
+    )
 
 
-def _paused(system: System, given: Given, now: Estimate) -> list[Pin]:
+def _paused(system: System, given: CycleInputs, now: Estimate) -> list[Pin]:
     """While the controller is paused the gates stay as they are, and the plan allows for that."""
     if given.mode != "paused":
         return []

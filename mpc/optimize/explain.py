@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mpc.optimize.equations import generation
-from mpc.optimize.pose import PENALTY, flow_limit, pinned_steps
-from mpc.optimize.priorities import PRESSING
-from mpc.optimize.solution import MISS, Solution
+from mpc.optimize.model.equations import generation
+from mpc.optimize.nlp.build import PENALTY, flow_limit, pinned_steps
+from mpc.optimize.nlp.solution import MISS, Solution
+from mpc.optimize.strategy.priorities import PRESSING
 from mpc.system import Array, Release, Violation, format_time
 
 if TYPE_CHECKING:
     from mpc.optimize.plan import Plan
 
-_FELT = 1e-6  # a multiplier that is not zero
+ZERO_MULTIPLIER = 1e-6  # a multiplier that is not zero
 _KEYS = {"turbine": "turbine", "spill": "spillway", "diversion": "diversion", "pump": "pump"}
 
 
@@ -46,7 +46,7 @@ def explain(plan: "Plan") -> tuple[Explanation, ...]:
             and row.rule.quantity in (*Release._fields, "outflow")
         ):
             pressure[target <= 0] = 0.0  # no flow is below zero anyway
-    binds = pressed.max(axis=1) > _FELT
+    binds = pressed.max(axis=1) > ZERO_MULTIPLIER
     now, firsts = binds[:, 0].tolist(), binds.argmax(axis=1).tolist()
     yields, values = _yields(plan), _water_values(plan)
     explanations = []
@@ -188,7 +188,7 @@ def _capacity(plan: "Plan", flow: str, r: int, step: int) -> str:
 
 def _in_member(plan: "Plan", pressure: Array) -> str:
     """Names the member that binds, unless all bind alike."""
-    if (pressure > _FELT).all():
+    if (pressure > ZERO_MULTIPLIER).all():
         return ""
     return f" (member {plan.members[int(pressure.argmax())]})"
 
@@ -206,7 +206,7 @@ def _water_values(plan: "Plan") -> list[float | None]:
     scaled /= len(plan.weights)
     # Where rules leave no freedom, the multiplier only echoes the price on missing them.
     return [
-        None if abs(size) > PENALTY / 20 else 0.0 if abs(size) < _FELT else value
+        None if abs(size) > PENALTY / 20 else 0.0 if abs(size) < ZERO_MULTIPLIER else value
         for size, value in zip(scaled.tolist(), values.tolist(), strict=True)
     ]
 

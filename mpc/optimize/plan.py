@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mpc.optimize.check import Flows
-from mpc.optimize.continuation import Certificate
 from mpc.optimize.explain import Explanation, explain, find_violations
-from mpc.optimize.pose import Posed
-from mpc.optimize.priorities import Ranked
+from mpc.optimize.nlp.build import Posed
+from mpc.optimize.nlp.check import Flows
+from mpc.optimize.nlp.warm_start import WarmStart
 from mpc.optimize.situation import Situation
 from mpc.optimize.state import send
-from mpc.optimize.warm import WarmStart
+from mpc.optimize.strategy.continuation import Certificate
+from mpc.optimize.strategy.priorities import LexicographicResult
 from mpc.system import Array, Release, System, Violation, format_time
 from mpc.system.results import tidy, totals
 
@@ -28,7 +28,7 @@ SPREAD_COLUMNS = ("level_m", "turbine_m3s", "spill_m3s", "power_mw")
 class Plan:
     now: Situation
     posed: Posed
-    ranked: Ranked
+    ranked: LexicographicResult
     flows: Flows
     certificate: Certificate
     warm: WarmStart

@@ -6,20 +6,20 @@ from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Literal
 
-from mpc.optimize import continuation
-from mpc.optimize.check import check, open_accounts
-from mpc.optimize.ipopt import Ipopt
-from mpc.optimize.layout import Layout, lay_out
+from mpc.optimize.model.scenario_tree import Index, one_branch, scenario_tree
+from mpc.optimize.model.stage import build_stage
+from mpc.optimize.nlp.build import Posed, blank_problem, build_problem
+from mpc.optimize.nlp.check import check, open_accounts
+from mpc.optimize.nlp.layout import Layout, lay_out
+from mpc.optimize.nlp.problem import Point, Problem, SolveError, Solver
+from mpc.optimize.nlp.solution import Solution, evaluate
+from mpc.optimize.nlp.warm_start import WarmStart, keep, shift
 from mpc.optimize.plan import Plan
-from mpc.optimize.pose import Posed, blank_problem, pose
-from mpc.optimize.problem import Point, Problem, SolveError, Solver
-from mpc.optimize.pumping import solve_in_modes
 from mpc.optimize.situation import Situation
-from mpc.optimize.solution import Solution, evaluate
-from mpc.optimize.stage import build_stage
+from mpc.optimize.solvers.ipopt import Ipopt
 from mpc.optimize.state import Pin, State
-from mpc.optimize.tree import Index, grow_tree, one_branch
-from mpc.optimize.warm import WarmStart, keep, shift
+from mpc.optimize.strategy import continuation
+from mpc.optimize.strategy.pump_modes import solve_in_modes
 from mpc.series import Outlook
 from mpc.system import InputError, System
 
@@ -63,7 +63,7 @@ class Planner:
         self._built: _Built | None = None
         turbines = [r.turbine for r in system.reservoirs.values() if r.turbine]
         curved = any(turbine.efficiency.fixed is None for turbine in turbines)
-        self._pace = continuation.CLOSE if curved else continuation.BRISK
+        self._pace = continuation.CLOSE if curved else continuation.ONE_STEP
 
     def plan(
         self,
@@ -77,10 +77,10 @@ class Planner:
         if not 0 <= theta <= 1:
             raise InputError(f"theta must lie between 0 and 1, not {theta}")
         system, horizon = self.system, self.system.control.steps
-        tree = grow_tree(system, outlook, horizon) if outlook.members else self._single
+        tree = scenario_tree(system, outlook, horizon) if outlook.members else self._single
         now = Situation(system, state, outlook, pins, tree, min(outlook.steps, horizon))
         built = self._build(tree.leader)
-        posed = pose(built.blank, now)
+        posed = build_problem(built.blank, now)
         start = None if warm is None else shift(warm, now, built.layout)
         failures: list[str] = []
         for name in self._solvers:
@@ -152,7 +152,9 @@ class Planner:
 
 def _newton(layout: Layout) -> Solver:
     try:
-        from mpc.optimize.newton import Newton  # Numba is slow to load, and IPOPT needs none of it
+        from mpc.optimize.solvers.newton import (
+            Newton,  # Numba is slow to load, and IPOPT needs none of it
+        )
     except (ImportError, OSError) as error:
         raise SolveError(f"newton cannot be loaded ({error})") from None
     return Newton(layout)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpc.optimize.model.scenario_tree import Tree
 from mpc.optimize.state import Pin, State
-from mpc.optimize.tree import Tree
 from mpc.series import Outlook
 from mpc.system import Array, System, Value
 

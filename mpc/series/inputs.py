@@ -8,16 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from mpc.series.align import describe_gaps, resample
-from mpc.series.clock import show, to_moment, to_seconds
+from mpc.common.errors import suggest
+from mpc.common.units import format_duration
 from mpc.series.outlook import Outlook
 from mpc.series.rule_curve import RuleCurve
-from mpc.series.timeseries import TimeSeries
+from mpc.series.time.align import describe_gaps, resample
+from mpc.series.time.clock import show, to_moment, to_seconds
+from mpc.series.time.timeseries import TimeSeries
 from mpc.system import Array, InputError, System, format_time, parse_time
-from mpc.system.errors import suggest
+from mpc.system.schema.sources import Source
 from mpc.system.signals import Signal
-from mpc.system.sources import Source
-from mpc.system.units import format_duration
 
 MAX_OUTLOOK_STEPS = 10_000_000
 
@@ -88,7 +88,7 @@ class Inputs:
         steps, notes = self.reach(start, steps, chosen)
         values = {}
         for name in chosen:
-            with blame(system, name):
+            with errors_of(system, name):
                 values[name], remarks = self._align(name, start, steps)
             values[name].flags.writeable = False  # windows of it are shared between cycles
             notes += [f"series.{name}: {'; '.join(remarks)}"] if remarks else []
@@ -177,7 +177,7 @@ def join_members(
     leader = weigher = ""
     for name, own in ensembles.items():
         given = sources[name].weights
-        with blame(system, name):
+        with errors_of(system, name):
             if own and members and len(own) != len(members):
                 raise InputError(
                     f"has {len(own)} members, but series.{leader} has {len(members)}; members of "
@@ -199,7 +199,7 @@ def join_members(
 
 
 @contextmanager
-def blame(system: System, name: str) -> Iterator[None]:
+def errors_of(system: System, name: str) -> Iterator[None]:
     """Put the system file and the series' key before any complaint."""
     try:
         yield

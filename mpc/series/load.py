@@ -4,33 +4,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpc.series.clock import show
-from mpc.series.inputs import Inputs, blame, join_members
-from mpc.series.read import Shelf, read_source
+from mpc.common.errors import suggest
+from mpc.common.units import INNER_UNIT, parse_zone
+from mpc.series.inputs import Inputs, errors_of, join_members
+from mpc.series.io.read import DocumentCache, read_source
 from mpc.series.rule_curve import RuleCurve, make_curve
 from mpc.series.synthetic import synthesize
-from mpc.series.timeseries import TimeSeries
+from mpc.series.time.clock import show
+from mpc.series.time.timeseries import TimeSeries
 from mpc.system import Array, InputError, System, format_time
-from mpc.system.errors import suggest
-from mpc.system.reservoir import MAX_EVAPORATION
+from mpc.system.schema.reservoir import MAX_EVAPORATION
 from mpc.system.signals import Signal
-from mpc.system.units import INNER_UNIT, parse_zone
 
 
 def load_inputs(system: System) -> Inputs:
     """Read and check every series that the system uses. Each file is parsed once."""
     series, curves, actuals = {}, {}, {}
-    shelf: Shelf = {}
+    documents: DocumentCache = {}
     for name, signal in system.signals.items():
         source = system.series[name]
-        with blame(system, name):
+        with errors_of(system, name):
             if source.date:
                 curves[name] = make_curve(source, signal.kind, parse_zone(system.control.timezone))
                 _check_curve(curves[name], signal)
             elif source.file is not None:
-                series[name] = _load(system, signal, shelf)
+                series[name] = _load(system, signal, documents)
                 if source.actual is not None:
-                    actuals[name] = _load_actual(system, signal, series[name], shelf)
+                    actuals[name] = _load_actual(system, signal, series[name], documents)
     join_members(system, {name: one.members for name, one in series.items()}, system.series)
     for name in system.forecast.known:
         if name not in system.series:
@@ -47,9 +47,9 @@ def load_inputs(system: System) -> Inputs:
     return inputs
 
 
-def _load(system: System, signal: Signal, shelf: Shelf) -> TimeSeries:
+def _load(system: System, signal: Signal, documents: DocumentCache) -> TimeSeries:
     source = system.series[signal.name]
-    series = read_source(source, system.path.parent / str(source.file), signal.kind, shelf)
+    series = read_source(source, system.path.parent / str(source.file), signal.kind, documents)
     if not signal.uncertain:
         reason = f"only inflows and prices are forecast, not {signal.keys[0]}"
         if series.members:
@@ -66,14 +66,16 @@ def _load(system: System, signal: Signal, shelf: Shelf) -> TimeSeries:
     return synthesize(series, source.synthetic)
 
 
-def _load_actual(system: System, signal: Signal, series: TimeSeries, shelf: Shelf) -> TimeSeries:
+def _load_actual(
+    system: System, signal: Signal, series: TimeSeries, documents: DocumentCache
+) -> TimeSeries:
     source = system.series[signal.name]
     if source.actual in series.members:
         member = series.members.index(source.actual)
         return replace(series, values=series.values[member : member + 1], members=())
     own = source.model_copy(update={"column": source.actual})
     try:
-        found = read_source(own, system.path.parent / str(source.file), signal.kind, shelf)
+        found = read_source(own, system.path.parent / str(source.file), signal.kind, documents)
         if found.members:
             raise InputError(f"{source.actual!r} is an ensemble; name one column or member")
         check_series(found, signal)

@@ -9,10 +9,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from mpc.series.clock import DAY, Seconds, from_wall, to_moment, to_seconds
+from mpc.common.units import Kind, parse_quantity, unit_factor
+from mpc.series.time.clock import DAY, Seconds, from_wall, to_moment, to_seconds
 from mpc.system import Array, InputError
-from mpc.system.sources import Source
-from mpc.system.units import Kind, parse_quantity, unit_factor
+from mpc.system.schema.sources import Source
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpc.series.clock import DAY
-from mpc.series.timeseries import TimeSeries
+from mpc.series.time.clock import DAY
+from mpc.series.time.timeseries import TimeSeries
 from mpc.system import InputError
 
 SEASON = 15  # days either side of a date that count as the same season

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sqlalchemy import Text, cast, func, select
 
-from mpc.control import make_controller, think
+from mpc.control import compute_cycle, make_controller
 from mpc.control.controller import Controller
 from mpc.optimize import SolveError
 from mpc.store import (
@@ -68,7 +68,7 @@ def rerun(db: str | Path = DEFAULT, cycle: int | datetime | str | None = None) -
     if stored.given is None:
         raise NoResultError(f"the inputs of cycle {row['number']} have been pruned by retention")
     controller = _failing_as_before(make_controller(system), row)
-    decision = think(controller, stored.given).decision
+    decision = compute_cycle(controller, stored.given).decision
     before, after = np.array(stored.releases), np.array(decision.releases)
     return {
         "cycle": row["number"],

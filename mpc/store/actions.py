@@ -6,8 +6,10 @@ from typing import Any, get_args
 
 from sqlalchemy import Connection, bindparam, select
 
+from mpc.common.errors import suggest
 from mpc.control import Mode
 from mpc.optimize import Pin
+from mpc.physics.hydraulics import rated
 from mpc.store import tables
 from mpc.store.alarms import open_alarms
 from mpc.store.cycles import (
@@ -20,8 +22,6 @@ from mpc.store.cycles import (
 from mpc.store.database import Database
 from mpc.store.river import River, read_river, read_system
 from mpc.system import InputError, Release, System, format_time
-from mpc.system.errors import suggest
-from mpc.system.hydraulics import rated
 
 MAX_TEXT = 2000
 PAUSE_ENDED = "the pause ended"

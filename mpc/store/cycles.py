@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
 
-from mpc.control import Cycle, Estimate, Memory, Proposal
-from mpc.control.estimate import net_outflows
+from mpc.control import ControllerState, Cycle, Estimate, Proposal
+from mpc.control.estimation.estimator import net_outflows
+from mpc.physics import hydraulics
 from mpc.store import tables
 from mpc.store.codec import revive
 from mpc.system import Release
-from mpc.system import hydraulics as physics
 
 _c, _s = tables.cycles.c, tables.setpoints.c
 _STEPS = select(_c.number, _c.time, _c.until).limit(1)
@@ -57,17 +57,17 @@ def withdraw_setpoints(connection: Connection, now: datetime) -> None:
     connection.execute(tables.setpoints.update().where(_s.expires > now), {"expires": now})
 
 
-def read_memory(connection: Connection) -> tuple[str, Memory] | None:
+def read_memory(connection: Connection) -> tuple[str, ControllerState] | None:
     """What the last cycle left, and the version of the system that it is of."""
     version, content = connection.execute(_MEMORY).one()
-    return None if content is None else (version, reshaped(revive(Memory, content)))
+    return None if content is None else (version, reshaped(revive(ControllerState, content)))
 
 
-def keep_memory(connection: Connection, version: str, memory: Memory) -> None:
+def keep_memory(connection: Connection, version: str, memory: ControllerState) -> None:
     connection.execute(_REMEMBER, {"version": version, "content": memory})
 
 
-def reshaped(memory: Memory) -> Memory:
+def reshaped(memory: ControllerState) -> ControllerState:
     """JSON forgets the width of an array without rows, as `arriving` is with no travel times."""
     last = memory.expectation.estimate
     state = replace(last.state, arriving=last.state.arriving.reshape(-1, len(last.flows)))
@@ -76,7 +76,7 @@ def reshaped(memory: Memory) -> Memory:
     )
 
 
-def with_applied(memory: Memory, releases: tuple[Release, ...] | None) -> Memory:
+def with_applied(memory: ControllerState, releases: tuple[Release, ...] | None) -> ControllerState:
     return replace(memory, expectation=replace(memory.expectation, applied=releases))
 
 
@@ -156,8 +156,8 @@ def _estimated(cycle: Cycle) -> list[dict[str, Any]]:
     for r, (reservoir, flows) in enumerate(zip(system.reservoirs.values(), now.flows, strict=True)):
         below, outflow = system.below[r], float(now.state.outflow[r])
         under = working[r if below is None else below]
-        gross = physics.gross_head(reservoir, working[r], under, _known(outflow) or 0.0, ahead)
-        made = physics.generated(reservoir, gross, flows.turbine)
+        gross = hydraulics.gross_head(reservoir, working[r], under, _known(outflow) or 0.0, ahead)
+        made = hydraulics.generated(reservoir, gross, flows.turbine)
         power = _known(now.state.power.item(r))
         lost = memory.expectation.losses[r] if memory else 0.0
         rows.append(
@@ -165,8 +165,8 @@ def _estimated(cycle: Cycle) -> list[dict[str, Any]]:
                 "level_m": levels[r],
                 "inflow_m3s": stored[r] / seconds + leaving[r] + lost if seconds else None,
                 **dict(zip(tables.GATES, flows, strict=True)),
-                "head_m": physics.turbine_head(reservoir, gross, flows.turbine),
-                "power_mw": made - physics.consumed(reservoir, gross, flows.pump)
+                "head_m": hydraulics.turbine_head(reservoir, gross, flows.turbine),
+                "power_mw": made - hydraulics.consumed(reservoir, gross, flows.pump)
                 if power is None
                 else power,
                 "volume_m3": now.state.volume.item(r),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sqlalchemy import Column, Connection, Text, cast, select
 
-from mpc.control import Given
+from mpc.control import CycleInputs
 from mpc.store import tables
 from mpc.store.codec import revive
 from mpc.store.cycles import last_step, reshaped
@@ -30,7 +30,7 @@ class StoredCycle:
     estimates: dict[str, dict[str, Any]]  # by reservoir
     releases: tuple[Release, ...]  # as decided
     setpoints: dict[str, dict[str, Any]]  # by reservoir, as sent; empty if it stayed advice
-    given: Given | None  # `think(controller, given)` decides it again
+    given: CycleInputs | None  # `think(controller, given)` decides it again
     summary: dict[str, Any] | None  # the plan's, with its violations and explanations
     plan: dict[str, Array] | None  # columns by step and reservoir, with an ensemble's spread
 
@@ -75,7 +75,7 @@ def load_cycle(connection: Connection, number: int | None = None) -> StoredCycle
     kept = connection.execute(select(tables.plans).where(tables.plans.c.cycle == number)).first()
     if kept is None:
         return StoredCycle(row, system, estimates, releases, setpoints, None, None, None)
-    given = revive(Given, kept.inputs)
+    given = revive(CycleInputs, kept.inputs)
     given = replace(given, memory=given.memory and reshaped(given.memory))
     plan = kept.plan and {name: np.array(rows, dtype=float) for name, rows in kept.plan.items()}
     return StoredCycle(row, system, estimates, releases, setpoints, given, kept.summary, plan)

@@ -1,11 +1,11 @@
 """What the river is: the system file's schema, its curves, units and topology."""
 
-from mpc.system.errors import InputError, NoResultError
-from mpc.system.fields import Array, Value, format_time, parse_time
+from mpc.common.errors import InputError, NoResultError
 from mpc.system.load import build_system, load_system, true_system
-from mpc.system.reservoir import Reading, Release, Reservoir
 from mpc.system.river import System
 from mpc.system.rules import Rule, Violation, rules_of
+from mpc.system.schema.fields import Array, Value, format_time, parse_time
+from mpc.system.schema.reservoir import Reading, Release, Reservoir
 
 __all__ = [
     "Array",

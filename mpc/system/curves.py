@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import polynomial as poly
 from numpy.typing import ArrayLike
 
-from mpc.system.fields import Array
+from mpc.system.schema.fields import Array
 
 End = Literal["slope", "hold"]
 """Past a table's end a curve keeps its last slope, or levels off and holds."""

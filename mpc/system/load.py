@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from mpc.system.errors import InputError, suggest
-from mpc.system.fields import UnknownKeyError
+from mpc.common.errors import InputError, suggest
 from mpc.system.river import System
+from mpc.system.schema.fields import UnknownKeyError
 
 MAX_BYTES = 5_000_000
 MAX_NESTING = 20

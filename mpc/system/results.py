@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpc.system.fields import Array
 from mpc.system.river import System
+from mpc.system.schema.fields import Array
 
 if TYPE_CHECKING:
     import pandas as pd

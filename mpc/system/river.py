@@ -12,17 +12,17 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from mpc.system.errors import InputError, suggest
-from mpc.system.fields import Number, PriceValue, RiverDuration, Table, Time, Value, Zone
-from mpc.system.goals import Goal
-from mpc.system.hydraulics import gross_head, turbine_head
-from mpc.system.opcua import OpcUa
-from mpc.system.operation import Operation
-from mpc.system.plant import PlantSettings
-from mpc.system.reservoir import Reservoir
+from mpc.common.errors import InputError, suggest
+from mpc.common.units import format_duration
+from mpc.physics.hydraulics import gross_head, turbine_head
+from mpc.system.schema.fields import Number, PriceValue, RiverDuration, Table, Time, Value, Zone
+from mpc.system.schema.goals import Goal
+from mpc.system.schema.opcua import OpcUa
+from mpc.system.schema.operation import Operation
+from mpc.system.schema.plant import PlantSettings
+from mpc.system.schema.reservoir import Reservoir
+from mpc.system.schema.sources import ForecastSettings, Source
 from mpc.system.signals import Signal, find_signals
-from mpc.system.sources import ForecastSettings, Source
-from mpc.system.units import format_duration
 
 OUTSIDE = "outside"
 """Where water goes that leaves the system."""

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from mpc.system.fields import Value, format_time
-from mpc.system.goals import SENSES, Sense, kind_of
+from mpc.common.units import INNER_UNIT
 from mpc.system.river import System
-from mpc.system.units import INNER_UNIT
+from mpc.system.schema.fields import Value, format_time
+from mpc.system.schema.goals import SENSES, Sense, kind_of
 
 # Ranks ahead of the user's priorities, which start at 1.
 PHYSICS = -2

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from mpc.system.errors import InputError
-from mpc.system.fields import Value
-from mpc.system.goals import SENSES, Goal, kind_of
-from mpc.system.reservoir import Reservoir
-from mpc.system.units import Kind
+from mpc.common.errors import InputError
+from mpc.common.units import Kind
+from mpc.system.schema.fields import Value
+from mpc.system.schema.goals import SENSES, Goal, kind_of
+from mpc.system.schema.reservoir import Reservoir
 
 Use = Literal["inflow", "price", "schedule", "goal", "record"]
 

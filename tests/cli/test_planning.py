@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import mpc
-from mpc.cli.planning import plan
+from mpc.cli.plan import plan
 
 PAPER = Path(__file__).parents[2] / "config" / "paper" / "system.toml"
 

@@ -6,12 +6,12 @@ from contextlib import ExitStack, contextmanager
 from threading import Event
 
 from mpc import store
-from mpc.service import web
+from mpc.service.console.access import Access
 from mpc.service.console.app import make_console
-from mpc.service.console.guard import Access
 from mpc.service.console.tokens import Tokens, add_token
-from mpc.service.daemon import Daemon
-from mpc.service.setup import Options, make_setup
+from mpc.service.daemon.loop import Daemon
+from mpc.service.daemon.setup import Options, make_setup
+from mpc.service.monitoring import web
 from mpc.store import tables
 from mpc.store.cycles import last_step
 from mpc.store.river import claim
@@ -66,7 +66,7 @@ class Site:
         self.daemon = Daemon(self.db, setup, options, InlineSolver(system), Event())
         self.tokens = folder / "tokens"
         self.token = add_token(self.tokens, "day-shift")
-        self.app = make_console(self.db, self.daemon.vitals, Access(Tokens(self.tokens), loopback))
+        self.app = make_console(self.db, self.daemon.health, Access(Tokens(self.tokens), loopback))
         self._serving, self.url = ExitStack(), None
 
     def advance(self, cycles=1):
@@ -74,8 +74,8 @@ class Site:
         wanted = self._done() + cycles
         while self._done() < wanted:
             self.daemon._turn()
-        self.daemon.vitals.good_for(3600)
-        self.daemon.vitals.next_cycle = None
+        self.daemon.health.good_for(3600)
+        self.daemon.health.next_cycle = None
         return self
 
     def _done(self):

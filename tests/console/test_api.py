@@ -7,7 +7,7 @@ import pytest
 from sqlalchemy import event
 
 from mpc import store
-from mpc.service.console import history
+from mpc.service.console.routes import history
 from mpc.store.retention import prune_plans
 from mpc.system import format_time
 from tests.console.site import lengthen, reads, two_pools

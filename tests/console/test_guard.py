@@ -5,9 +5,9 @@ import pytest
 from typer.testing import CliRunner
 
 from mpc import cli, store
-from mpc.service.console.guard import MAX_BODY, MAX_DATA, access_at
+from mpc.service.console.access import MAX_BODY, MAX_DATA, access_at
 from mpc.service.console.tokens import add_token, revoke_token
-from mpc.service.run import run
+from mpc.service.daemon.run import run
 from mpc.system import InputError, build_system
 from tests.console.site import two_pools
 from tests.store.rig import write_river

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import pytest
 
 from mpc import store
-from mpc.service.console.scenario import decide_again
 from mpc.service.console.tokens import revoke_token
+from mpc.service.console.what_if import decide_again
 from mpc.system import build_system, format_time
 from tests.console.site import twenty_dams, two_pools
 from tests.service.processes import Command, wait_for
@@ -98,7 +98,7 @@ def test_an_alarm_is_raised_and_acknowledged_and_trouble_is_unmistakable(page, m
     expect(region(page, "Plot")).to_contain_text("There is no plan")
     page.get_by_role("link", name="Now", exact=True).click()
 
-    site.daemon.vitals.good_for(-1)
+    site.daemon.health.good_for(-1)
     expect(banner).to_contain_text("Cycles have stopped")
     site.hang_up()
     expect(banner).to_contain_text("No contact with the daemon")
@@ -182,7 +182,7 @@ def test_plan_history_and_what_if_show_users_text_as_text(page, make_site):
     assert page.locator("img").count() == 0
 
     # The process that a what-if gets has its own test, and would cost this one three seconds.
-    site.app.state.trials.run = lambda document, path, *rest: decide_again(
+    site.app.state.what_if_runner.run = lambda document, path, *rest: decide_again(
         build_system(document, path), *rest
     )
     page.get_by_role("link", name="What if").click()

@@ -6,8 +6,8 @@ import psutil
 import pytest
 
 from mpc import store
-from mpc.service.console.asks import Question
-from mpc.service.console.scenario import decide_again, suppose
+from mpc.service.console.requests import WhatIf
+from mpc.service.console.what_if import apply_changes, decide_again
 from mpc.system import InputError
 from tests.console.site import two_pools
 from tests.rivers import on_disk
@@ -17,9 +17,11 @@ from tests.store.rig import sql
 OUTAGE = {"outages": [{"reservoir": "upper"}]}
 
 
-def answer(site, **question):
+def answer(site, **changes):
     real = site.read(store.load_cycle)
-    return decide_again(*suppose(real.system, real.given, Question(**question)), real.table(), "us")
+    return decide_again(
+        *apply_changes(real.system, real.given, WhatIf(**changes)), real.table(), "us"
+    )
 
 
 def trace(found, reservoir, name):
@@ -59,7 +61,7 @@ def test_an_inflow_that_two_reservoirs_share_changes_at_one(make_site, tmp_path)
 
 
 def test_a_question_that_cannot_be_asked_is_refused(site):
-    for question, cause in (
+    for changes, cause in (
         ({}, "at least one"),
         ({"inflows": [{"reservoir": "uper"}]}, "did you mean 'upper'"),
         ({"inflows": [{"reservoir": "upper", "end": "2024-01-01T01:00:00Z"}]}, "covers no step"),
@@ -67,15 +69,15 @@ def test_a_question_that_cannot_be_asked_is_refused(site):
         ({"pins": [{"reservoir": "upper", "flow": "turbine", "value_m3s": 101}]}, "0 to 100"),
     ):
         with pytest.raises(InputError, match=cause):
-            answer(site, **question)
+            answer(site, **changes)
 
 
 def test_it_runs_aside_one_at_a_time_and_touches_nothing(site, api):
-    trials, url = site.app.state.trials, site.db.name
+    what_if_runner, url = site.app.state.what_if_runner, site.db.name
     real = site.read(store.load_cycle).row["value"]
     with ThreadPoolExecutor(1) as pool:
         asked = pool.submit(api.post, "/what-if", json=OUTAGE)
-        child = psutil.Process(wait_for(lambda: trials.process).pid)
+        child = psutil.Process(wait_for(lambda: what_if_runner.process).pid)
         wait_for(lambda: child.nice() >= 10)
         child.send_signal(signal.SIGSTOP)
         try:
@@ -94,9 +96,9 @@ def test_it_runs_aside_one_at_a_time_and_touches_nothing(site, api):
 
 
 def test_it_is_ended_at_its_time_limit(site, api):
-    trials = site.app.state.trials
-    trials.time_limit = 0.001
+    what_if_runner = site.app.state.what_if_runner
+    what_if_runner.time_limit = 0.001
     for _ in range(2):  # the first leaves its turn free
         refused = api.post("/what-if", json=OUTAGE)
         assert (refused.status_code, "no plan in" in refused.json()["detail"]) == (422, True)
-        assert trials.process.returncode == -signal.SIGKILL
+        assert what_if_runner.process.returncode == -signal.SIGKILL

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from mpc.control.estimate import Expectation, estimate
+from mpc.control.estimation.estimator import Expectation, estimate
 from mpc.system import Reading, Release, build_system
 from tests.rivers import HOUR, START, document, pool
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mpc.control import Controller, Given, Schedule, copy_plan, make_controller, think
-from mpc.control.guard import gate_faults, river_faults
-from mpc.control.rule import follow_rule_curves, hold_levels
-from mpc.control.step import StepAhead
+from mpc.control import Controller, CycleInputs, Schedule, compute_cycle, copy_plan, make_controller
+from mpc.control.fallback_rule import follow_rule_curves, hold_levels
+from mpc.control.prediction import StepAhead
+from mpc.control.setpoint_check import gate_faults, river_faults
 from mpc.optimize import Pin, Planner, initial_state
 from mpc.system import Reading, Release
 from tests.rivers import HOUR, START, document, in_memory, pool
@@ -92,19 +92,21 @@ def test_the_daily_audit_takes_the_better_plan_and_records_the_difference(hour, 
 
 def test_a_fallback_leaves_the_warm_start_of_the_last_checked_plan():
     ahead = ahead_of({"a": pool()})
-    first = think(
+    first = compute_cycle(
         make_controller(ahead.system),
-        Given(ahead.outlook, (Reading(START + HOUR, "a", "level", 105),)),
+        CycleInputs(ahead.outlook, (Reading(START + HOUR, "a", "level", 105),)),
     )
     later = replace(ahead.outlook, start=START + 2 * HOUR)
     broken = Controller(ahead.system, "mpc", lambda *_: crash(None, None))
-    second = think(broken, Given(later, (Reading(later.start, "a", "level", 104),), first.memory))
+    second = compute_cycle(
+        broken, CycleInputs(later, (Reading(later.start, "a", "level", 104),), first.memory)
+    )
     assert second.decision.source == "last_plan" and second.memory.warm is first.memory.warm
 
 
 def test_without_a_level_no_plan_is_made():
     ahead = ahead_of({"a": pool(inflow=30)})
-    decision = think(make_controller(ahead.system), Given(ahead.outlook, ())).decision
+    decision = compute_cycle(make_controller(ahead.system), CycleInputs(ahead.outlook, ())).decision
     assert (decision.source, decision.releases) == ("safe_rule", (Release(30),))
 
 
@@ -112,9 +114,9 @@ def test_a_pause_is_planned_around():
     ahead = ahead_of({"a": pool()})
     time = ahead.outlook.start
     readings = (Reading(time, "a", "level", 105), Reading(time, "a", "turbine", 35))
-    cycle = think(
+    cycle = compute_cycle(
         make_controller(ahead.system),
-        Given(ahead.outlook, readings, mode="paused", paused_until=time + 2 * HOUR),
+        CycleInputs(ahead.outlook, readings, mode="paused", paused_until=time + 2 * HOUR),
     )
     assert cycle.decision.plan.schedule[:, 0, 0] == pytest.approx([35, 35, 100, 100])
     assert cycle.memory.expectation.applied is None

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mpc.optimize.tree import grow_tree
+from mpc.optimize.model.scenario_tree import scenario_tree
 from tests.rivers import column, document, in_memory, plan_of, pool, random_river
 
 
@@ -86,7 +86,7 @@ def test_a_tree_keeps_the_extremes_and_never_rejoins(seed, branches):
     system, outlook = in_memory(
         lake(10, branches), {"q": members}, list(rng.dirichlet(np.ones(25)))
     )
-    tree = grow_tree(system, outlook, 10)
+    tree = scenario_tree(system, outlook, 10)
     volumes, peaks = members.sum(axis=1), members.max(axis=1)
     assert {volumes.argmax(), volumes.argmin(), peaks.argmax()} <= set(tree.members)
     assert len(tree.members) == branches and tree.weights.sum() == pytest.approx(1)
@@ -98,7 +98,7 @@ def test_branches_part_once_a_small_difference_shows_in_the_level():
     """4 % apart is 4 cm an hour, which passes 5 % of a 1 m range in the second hour."""
     content = lake(40, min_level=104.5, max_level=105.5, spillway={})
     system, outlook = in_memory(content, {"q": [[100] * 40, [104] * 40]})
-    assert grow_tree(system, outlook, 40).leader[1, :3].tolist() == [0, 1, 1]
+    assert scenario_tree(system, outlook, 40).leader[1, :3].tolist() == [0, 1, 1]
 
 
 def test_the_value_of_water_under_an_ensemble_is_the_finite_difference():

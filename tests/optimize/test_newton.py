@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mpc.optimize import equations
-from mpc.optimize.newton import ldl, precise, tape
-from mpc.optimize.stage import build_stage
+from mpc.optimize.model import equations
+from mpc.optimize.model.stage import build_stage
+from mpc.optimize.solvers.newton import ldl, ldl_double_double, tape
 from mpc.system.curves import interpolate, interpolate_grid
 from tests.rivers import in_memory, random_river
 
@@ -18,8 +18,8 @@ from tests.rivers import in_memory, random_river
 def factorize_and_solve(matrix, diagonal, right, wide):
     solution = np.empty_like(right)
     if wide:
-        negative = precise.factorize(matrix, diagonal)
-        precise.solve(matrix, right, solution)
+        negative = ldl_double_double.factorize(matrix, diagonal)
+        ldl_double_double.solve(matrix, right, solution)
     else:
         negative = ldl.factorize(matrix, diagonal)
         ldl.solve(matrix, right, solution)

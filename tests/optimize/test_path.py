@@ -7,7 +7,7 @@ import pytest
 
 import mpc
 from mpc.optimize import Planner, SolveError, WarmStart, initial_state
-from mpc.optimize.newton import Newton
+from mpc.optimize.solvers.newton import Newton
 from tests.rivers import FRANCIS, document, in_memory, on_disk, plan_of, pool, random_river
 
 

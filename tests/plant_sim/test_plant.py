@@ -17,9 +17,9 @@ TURBINE = {"max_flow": 100, "efficiency": 0.9}
 def run(reservoirs, *steps, **tables):
     """The last step's truth by column, and the outcomes."""
     plant = Plant(build_system(document(reservoirs, **tables)))
-    state, weather, outcomes = plant.begin(START)[0], plant.weather(START, len(steps)), []
+    state, actuals, outcomes = plant.begin(START)[0], plant.actuals(START, len(steps)), []
     for setpoints in steps:
-        outcomes.append(plant.advance(state, setpoints, weather))
+        outcomes.append(plant.advance(state, setpoints, actuals))
         state = PlantState.from_dict(json.loads(json.dumps(outcomes[-1].state.as_dict())))
     return dict(zip(plant.columns, outcomes[-1].truth.T, strict=True)), outcomes
 
@@ -123,13 +123,13 @@ def test_no_setpoints_make_or_lose_water(tmp_path_factory, seed):
         Plant(on_disk(tmp_path_factory.mktemp("river"), content, series)),
         np.random.default_rng(seed),
     )
-    state, weather = plant.begin(START)[0], plant.weather(START, 20)
+    state, actuals = plant.begin(START)[0], plant.actuals(START, 20)
     water = sum(plant.water_left(state))
     for step in range(20):
         asked = rng.uniform(0, 500, (len(state.volume), 4)) * (
             rng.random((len(state.volume), 4)) < 0.5
         )
-        outcome = plant.advance(state, [Release(*flows) for flows in asked], weather)
+        outcome = plant.advance(state, [Release(*flows) for flows in asked], actuals)
         state, mouth = outcome.state, dict(zip(plant.columns, outcome.truth[0], strict=True))
         came = sum(values[step] for name, values in series.items() if name != "price")
         water += 3600 * (came + mouth["pump_m3s"] - mouth["turbine_m3s"] - mouth["spill_m3s"])

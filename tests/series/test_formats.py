@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 from mpc.cli.series import series as series_command
 from mpc.series import read_series, read_source, resample, write_pi_xml
 from mpc.system import InputError, parse_time
-from mpc.system.sources import Source
+from mpc.system.schema.sources import Source
 
 CFS = 0.3048**3
 HOUR = timedelta(hours=1)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mpc.series import actual, read
+from mpc.series import actual
+from mpc.series.io import read
 from mpc.system import InputError
 
 T0 = datetime(2024, 1, 1, tzinfo=UTC)
@@ -178,8 +179,8 @@ def test_nan_switches_a_goal_off(river):
 def test_synthetic_flows_keep_the_seasons_and_the_persistence(river, write_columns):
     days = np.arange(20 * 365)
     season = 100 + 60 * np.sin(2 * np.pi * days / 365.2425)
-    weather = np.convolve(np.random.default_rng(0).normal(size=len(days)), 0.8 ** np.arange(40))
-    record = season * np.exp(0.15 * weather[: len(days)])
+    actuals = np.convolve(np.random.default_rng(0).normal(size=len(days)), 0.8 ** np.arange(40))
+    record = season * np.exp(0.15 * actuals[: len(days)])
     write_columns(hours=24, q=record.round(2))
     one, again, other = (
         river({"inflow": source("q", synthetic=seed)}).series["inflow"] for seed in (1, 1, 2)

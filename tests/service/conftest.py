@@ -2,7 +2,7 @@ import pytest
 from typer.testing import CliRunner
 
 from mpc import cli
-from mpc.service import run as running
+from mpc.service.daemon import run as running
 from tests.service.processes import Command
 from tests.store.rig import InlineSolver, clock, either, make_rig, postgres, rig  # noqa: F401
 

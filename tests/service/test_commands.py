@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from mpc.service.logs import JsonLines, keep_secret
+from mpc.service.monitoring.logs import JsonLines, keep_secret
 from mpc.system import InputError, NoResultError
 from tests.store.rig import sql
 
@@ -104,7 +104,7 @@ def test_the_extras_are_asked_for_by_name_when_absent():
     script = """
 import sys
 sys.modules["psycopg"] = sys.modules["asyncua"] = None
-import mpc, mpc.service.run
+import mpc, mpc.service.daemon.run
 for attempt in (lambda: mpc.status("postgresql:///river"), lambda: __import__("mpc.service.opcua")):
     try:
         attempt()

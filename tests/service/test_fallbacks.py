@@ -8,8 +8,8 @@ import pytest
 import mpc
 from mpc import store
 from mpc.optimize import SolveError
-from mpc.service import chores
-from mpc.service.solver import SolverProcess
+from mpc.service.daemon import maintenance
+from mpc.service.daemon.solver_process import SolverProcess
 from tests.service.processes import is_gone
 from tests.store.rig import sql
 
@@ -101,7 +101,7 @@ def test_a_damaged_memory_costs_the_warm_start_and_no_more(rig):
 def test_a_loop_that_hangs_lets_its_lease_lapse(rig):
     def renewed():
         before = sql(rig.url, "SELECT beat FROM lease")
-        chores.keep_lease(rig.daemon)
+        maintenance.keep_lease(rig.daemon)
         return sql(rig.url, "SELECT beat FROM lease") != before
 
     rig.step(0)

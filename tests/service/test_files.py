@@ -3,7 +3,7 @@
 import pytest
 
 import mpc
-from mpc.service.inbox import Inbox
+from mpc.service.ingest.inbox import Inbox
 from mpc.system import InputError
 from tests.service.processes import count
 from tests.store.rig import sql, write_river

@@ -3,7 +3,7 @@ import pytest
 
 import mpc
 from mpc import store
-from mpc.service.setup import Options
+from mpc.service.daemon.setup import Options
 from mpc.store import ForecastValue
 from tests.rivers import HOUR, START
 

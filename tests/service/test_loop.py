@@ -8,9 +8,9 @@ from typer.testing import CliRunner
 
 import mpc
 from mpc import cli, store
-from mpc.service.setup import Options
+from mpc.common.files import to_csv
+from mpc.service.daemon.setup import Options
 from mpc.system import InputError
-from mpc.system.tables import to_csv
 from tests.rivers import HOUR, START
 from tests.service.processes import assert_every_step_once, assert_same, count
 from tests.store.rig import noisy_river, sql, write_river
@@ -106,7 +106,7 @@ def test_on_the_wall_clock_the_daemon_gives_the_plant_a_third_of_the_step(rig, u
 
 
 def test_a_daemon_without_its_plant_says_so_once(make_rig, caplog, monkeypatch):
-    monkeypatch.setattr("mpc.service.daemon._SLACK", 0)
+    monkeypatch.setattr("mpc.service.daemon.loop._SLACK", 0)
     rig = make_rig(options=Options(speed=3600))
     for _ in range(4):
         rig.tick()
@@ -117,14 +117,16 @@ def test_a_daemon_without_its_plant_says_so_once(make_rig, caplog, monkeypatch):
 
 def test_so_does_a_plant_without_its_daemon(tmp_path, url, caplog, monkeypatch):
     stop, naps = Event(), iter(range(3))
-    monkeypatch.setattr("mpc.service.plant._HEAD_START", 0)
-    monkeypatch.setattr("mpc.service.plant.sleep", lambda _: next(naps) == 2 and stop.set())
+    monkeypatch.setattr("mpc.service.simulation.plant_process._HEAD_START", 0)
+    monkeypatch.setattr(
+        "mpc.service.simulation.plant_process.sleep", lambda _: next(naps) == 2 and stop.set()
+    )
     assert mpc.run_plant(write_river(tmp_path), db=url, speed="max", stop=stop) == START
     assert caplog.messages.count("waiting for `headrace run`") == 1
 
 
 def test_a_fast_plant_goes_on_when_its_daemon_has_gone(inline, tmp_path, url, monkeypatch):
-    monkeypatch.setattr("mpc.service.plant._HEAD_START", 0)
+    monkeypatch.setattr("mpc.service.simulation.plant_process._HEAD_START", 0)
     path = write_river(tmp_path, inflow="40\ninitial_outflow = 30")
     assert mpc.run_plant(path, db=url, speed=1e6, steps=3) == START + 3 * HOUR
     assert mpc.export(url).level_m[::2].tolist() == pytest.approx([105.1, 105.2, 105.3])

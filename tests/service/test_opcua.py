@@ -18,7 +18,7 @@ from mpc import store
 from mpc.service.opcua import link as linking
 from mpc.service.opcua.security import make_client
 from mpc.service.opcua.server import PlantServer
-from mpc.service.simulator import Standing
+from mpc.service.simulation.simulator import PlantSnapshot
 from mpc.system import InputError, Release, load_system
 from plant_sim import Plant
 from tests.rivers import HOUR, START
@@ -75,7 +75,7 @@ def keys(tmp_path, monkeypatch):
 def serving(system):
     state, readings = Plant(system).begin(START)
     with PlantServer(system) as server:
-        server.start(Standing(state, dict.fromkeys(system.names, Release(7.0)), readings))
+        server.start(PlantSnapshot(state, dict.fromkeys(system.names, Release(7.0)), readings))
         server.value = lambda node: server._do(server._node(node).read_value())
         yield server
 
@@ -151,7 +151,7 @@ def test_the_link_reconnects_and_writes_only_what_is_sent_and_unexpired(tmp_path
         with serving(system) as server:
             assert beats(server) == pytest.approx(7)
 
-            rig.daemon.vitals.good_for(0)  # cycles have stopped, so the heartbeat must
+            rig.daemon.health.good_for(0)  # cycles have stopped, so the heartbeat must
             readings = count(url, "measurements")
             wait_for(lambda: count(url, "measurements") > readings + 12)
             last = server.value("ns=2;i=1")

@@ -4,7 +4,7 @@ import pytest
 
 import mpc
 from mpc import store
-from mpc.service.setup import Options
+from mpc.service.daemon.setup import Options
 from tests.rivers import HOUR, START
 from tests.store.rig import sql, write_river
 

@@ -9,7 +9,7 @@ import pytest
 import time_machine
 
 from mpc import store
-from mpc.service.run import schedule
+from mpc.service.daemon.run import schedule
 from mpc.system import InputError, Reading
 from tests.rivers import HOUR, START
 from tests.service.processes import count, wait_for

@@ -13,8 +13,8 @@ import time_machine
 from mpc import store
 from mpc.control import copy_plan
 from mpc.optimize import Planner
-from mpc.service.daemon import Daemon
-from mpc.service.setup import Options, make_setup
+from mpc.service.daemon.loop import Daemon
+from mpc.service.daemon.setup import Options, make_setup
 from mpc.store.river import claim
 from mpc.system import Reading, load_system
 from tests.rivers import HOUR, START
@@ -161,7 +161,7 @@ class Rig:
         self.measure(hours, **levels)
         self.tick()
         cycle = self.read(store.load_cycle)
-        assert cycle.row["time"] == START + hours * HOUR, self.daemon.vitals.trouble
+        assert cycle.row["time"] == START + hours * HOUR, self.daemon.health.trouble
         return cycle
 
     def read(self, function, *arguments):

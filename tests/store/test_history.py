@@ -6,10 +6,10 @@ import pytest
 
 import mpc
 from mpc import store
-from mpc.control import Given
+from mpc.control import CycleInputs
 from mpc.series import Outlook
-from mpc.service import chores
-from mpc.service.leader import Leader
+from mpc.service.daemon import maintenance
+from mpc.service.daemon.leader import Leader
 from mpc.store.codec import revive, to_text
 from mpc.store.lease import DeposedError
 from mpc.system import InputError, NoResultError, Reading
@@ -21,8 +21,8 @@ def test_numbers_come_back_to_the_last_bit():
     values = np.random.default_rng(1).lognormal(0, 40, (3, 200))
     values[1, 5] = np.nan
     outlook = Outlook(START, HOUR, 200, {"q": values}, ("a", "b", "c"), (0.1, 0.2, 0.7), ("née",))
-    given = Given(outlook, (Reading(START, "upper", "level", math.nan),), mode="paused")
-    back = revive(Given, json.loads(to_text(given)))
+    given = CycleInputs(outlook, (Reading(START, "upper", "level", math.nan),), mode="paused")
+    back = revive(CycleInputs, json.loads(to_text(given)))
     assert back.outlook.values["q"].tobytes() == values.tobytes()
     assert {**vars(back.outlook), "values": 0} == {**vars(outlook), "values": 0}
     assert back.readings[0][:3] == (START, "upper", "level")
@@ -97,7 +97,7 @@ def test_retention_prunes_plans_and_data_but_keeps_the_record(make_rig, url):
             store.add_forecast(connection, "q", START + hour * HOUR, values)
         rig.step(hour)
     rig.at(100_000)  # a wrong clock deletes nothing more
-    chores.prune(rig.daemon)
+    maintenance.prune(rig.daemon)
     assert sql(url, "SELECT cycle FROM plans ORDER BY 1") == [(5,), (6,)]
     assert sql(url, "SELECT min(cycle) FROM measurements") == [(4,)]
     assert sql(url, "SELECT count(DISTINCT issued) FROM forecasts") == [(4,)]

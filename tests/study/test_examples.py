@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import mpc
-from mpc.study.design import load_design
-from mpc.study.examples import example_folder
-from mpc.study.planning import plan
+from mpc.commands.init import example_folder
+from mpc.commands.plan import plan
+from mpc.study.sweep.design import load_design
 
 
 def test_the_papers_example_gives_the_papers_energy(tmp_path):

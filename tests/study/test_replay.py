@@ -6,24 +6,24 @@ import pytest
 
 import mpc
 from mpc.optimize import Planner, SolveError
-from mpc.study.folder import check_folder
-from mpc.study.loop import set_stage
-from mpc.study.record import power_model
+from mpc.study.output_folder import check_folder
+from mpc.study.replay.closed_loop import set_up_simulation
+from mpc.study.replay.recorded import power_model
 from mpc.system import build_system
 from tests.rivers import column, document, on_disk, pool
 
 MWH_PER_M3 = 9.81 * 1000 * 0.9 / 3.6e9  # for each metre of head, in `pool`'s turbine
 
 
-def sides(summary):
-    return {side["controller"]: side for side in summary["baselines"]}
+def policies(summary):
+    return {policy["controller"]: policy for policy in summary["baselines"]}
 
 
 def test_the_papers_example(cases):
     result = mpc.replay(cases / "two_reservoirs/system.toml", steps=48, baselines=True)
     assert result.summary["energy_mwh"] == pytest.approx(8515.26, abs=0.01)
-    assert sides(result.summary)["linear"]["energy_mwh"] == pytest.approx(8205.08, abs=0.01)
-    assert sides(result.summary)["foresight"]["energy_mwh"] == pytest.approx(8515.26, abs=0.01)
+    assert policies(result.summary)["linear"]["energy_mwh"] == pytest.approx(8205.08, abs=0.01)
+    assert policies(result.summary)["foresight"]["energy_mwh"] == pytest.approx(8515.26, abs=0.01)
     releases = column(result.trajectory, "turbine_m3s", "upper")[:9]
     assert releases == pytest.approx([0] * 6 + [27.78, 77.78, 100], abs=0.01)
 
@@ -43,9 +43,9 @@ def test_iguacu_runs_its_year_with_no_fallback(cases):
     summary = mpc.replay(cases / "iguacu/system.toml", baselines=True).summary
     assert (summary["steps"], summary["fallbacks"], summary["violations"]) == (366, 0, [])
     assert summary["energy_mwh"] >= 0.995 * 28.74e6
-    assert sides(summary)["foresight"]["energy_mwh"] == pytest.approx(30.33e6, rel=1e-3)
-    assert sides(summary)["record"]["energy_mwh"] == pytest.approx(25.04e6, rel=1e-3)
-    assert "no achievable gain" in sides(summary)["record"]["approach"]
+    assert policies(summary)["foresight"]["energy_mwh"] == pytest.approx(30.33e6, rel=1e-3)
+    assert policies(summary)["record"]["energy_mwh"] == pytest.approx(25.04e6, rel=1e-3)
+    assert "no achievable gain" in policies(summary)["record"]["approach"]
 
 
 @pytest.mark.parametrize("controller", ["mpc", "rule"])
@@ -184,7 +184,7 @@ def test_the_record_and_the_power_model(tmp_path):
     power = flows * levels * MWH_PER_M3 * 3600
     series = {"flow": flows, "level": levels, "power": power + np.array([3, -4, np.nan, 0])}
     summary = mpc.replay(on_disk(tmp_path, content, series), steps=4, baselines=True).summary
-    assert sides(summary)["record"]["energy_mwh"] == pytest.approx(power.sum())
+    assert policies(summary)["record"]["energy_mwh"] == pytest.approx(power.sum())
     (check,) = summary["power_model"]
     assert check["steps"] == 3
     assert (check["bias_mw"], check["rms_error_mw"]) == pytest.approx((1 / 3, (25 / 3) ** 0.5))
@@ -193,14 +193,14 @@ def test_the_record_and_the_power_model(tmp_path):
 def test_a_record_with_too_many_holes_is_reported_and_not_compared(tmp_path):
     content = document({"lake": pool(recorded={"turbine": "flow"})}, hours=2)
     system = on_disk(tmp_path, content, {"flow": [10, np.nan, np.nan, 10]})
-    record = sides(mpc.replay(system, steps=4, baselines=True).summary)["record"]
+    record = policies(mpc.replay(system, steps=4, baselines=True).summary)["record"]
     assert "recorded.turbine has no value in 50%" in record["error"]
 
 
 def test_lower_snakes_power_model(cases):
     system = cases / "lower_snake/system.toml"
-    stage = set_stage(mpc.load_system(system), None, None, None)
-    errors = [row["rms_error_mw"] for row in power_model(stage)]
+    simulation = set_up_simulation(mpc.load_system(system), None, None, None)
+    errors = [row["rms_error_mw"] for row in power_model(simulation)]
     assert len(errors) == 4
     assert 3 < min(errors) < max(errors) < 6.5
 

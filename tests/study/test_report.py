@@ -5,8 +5,8 @@ import shutil
 import pytest
 
 import mpc
-from mpc.study.planning import deformation, plan
-from mpc.study.report import write_plan_report
+from mpc.commands.plan import deformation, plan
+from mpc.study.reports.replay import write_plan_report
 from mpc.system import build_system
 from tests.rivers import document, pool
 

@@ -11,11 +11,11 @@ from openpyxl import load_workbook
 
 import mpc
 from mpc.optimize import Planner, SolveError
-from mpc.study import sweep
-from mpc.study.design import load_design
-from mpc.study.ranking import label
-from mpc.study.task import perform
-from mpc.study.workers import in_processes
+from mpc.study.sweep import run as sweep
+from mpc.study.sweep.design import load_design
+from mpc.study.sweep.ranking import label
+from mpc.study.sweep.task import perform
+from mpc.study.sweep.workers import in_processes
 
 SYSTEM = """
 name = "<i>Lake</i>"

@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.interpolate import PchipInterpolator
 
+from mpc.commands.check.table_fits import fits
 from mpc.system import build_system
 from mpc.system.curves import MAX_KNOTS, interpolate, interpolate_grid
-from mpc.system.equipment import Efficiency, Tailwater
-from mpc.system.fits import fits
-from mpc.system.storage import Storage
+from mpc.system.schema.gates import Efficiency, Tailwater
+from mpc.system.schema.storage import Storage
 from tests.rivers import document, pool
 
 rises = st.lists(st.floats(0.01, 100), min_size=2, max_size=12).map(np.cumsum)

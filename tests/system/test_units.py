@@ -2,14 +2,14 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from mpc.system import InputError
-from mpc.system.units import (
+from mpc.common.units import (
     format_duration,
     parse_duration,
     parse_quantity,
     parse_zone,
     unit_factor,
 )
+from mpc.system import InputError
 
 CUBIC_FOOT = 0.028316846592
 ACRE_FOOT = 43560 * CUBIC_FOOT

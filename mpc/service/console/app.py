@@ -12,11 +12,11 @@ from fastapi.responses import FileResponse
 from fastapi.security import HTTPBearer
 
 from mpc.charts import plotly_js
-from mpc.service import web
-from mpc.service.console import acting, feeding, history, watching, what_if
-from mpc.service.console.answers import Refusal
-from mpc.service.console.guard import API, Access, Guard, refusal
-from mpc.service.vitals import Vitals
+from mpc.service.console.access import API, Access, AccessControl, refusal
+from mpc.service.console.responses import Refusal
+from mpc.service.console.routes import actions, data, history, status, what_if
+from mpc.service.monitoring import web
+from mpc.service.monitoring.health import Health
 from mpc.store import Database, DatabaseError
 from mpc.system import InputError
 
@@ -34,24 +34,24 @@ page = APIRouter(include_in_schema=False)
 
 @contextmanager
 def serving_console(
-    db: Database, vitals: Vitals, listener: socket.socket, access: Access
+    db: Database, health: Health, listener: socket.socket, access: Access
 ) -> Iterator[None]:
-    app = make_console(db, vitals, access)
-    with web.serving(app, listener), closing(app.state.trials):
+    app = make_console(db, health, access)
+    with web.serving(app, listener), closing(app.state.what_if_runner):
         yield
 
 
-def make_console(db: Database, vitals: Vitals, access: Access) -> FastAPI:
-    app = web.make_app(db, vitals)
+def make_console(db: Database, health: Health, access: Access) -> FastAPI:
+    app = web.make_app(db, health)
     app.description = "Numbers are SI, power is MW and prices are per MWh. Times are UTC."
-    app.state.trials = what_if.Trials()
+    app.state.what_if_runner = what_if.WhatIfRunner()
     described = Depends(HTTPBearer(auto_error=False))  # for the schema; `Guard` does the checking
-    for part in (watching, history, acting, what_if, feeding):
+    for part in (status, history, actions, what_if, data):
         app.include_router(part.router, prefix=API, responses=_REFUSALS, dependencies=[described])
     app.include_router(page)
     for kind in (RequestValidationError, InputError, DatabaseError):
         app.add_exception_handler(kind, _refuse)
-    app.add_middleware(Guard, access=access)
+    app.add_middleware(AccessControl, access=access)
     return app
 
 

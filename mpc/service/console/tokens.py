@@ -7,8 +7,8 @@ import re
 import secrets
 from pathlib import Path
 
-from mpc.system.errors import InputError, suggest
-from mpc.system.tables import replacing
+from mpc.common.errors import InputError, suggest
+from mpc.common.files import replacing
 
 DEFAULT = "headrace.tokens"
 

@@ -19,7 +19,7 @@ def main(parent: int) -> None:
     with os.fdopen(os.dup(1), "wb") as answers:
         os.dup2(2, 1)  # whatever a solver prints must not pass for an answer
 
-        from mpc.service.console.scenario import decide_again
+        from mpc.service.console.what_if import decide_again
         from mpc.system import InputError, NoResultError, build_system
 
         document, path, *rest = pickle.load(sys.stdin.buffer)

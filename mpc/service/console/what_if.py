@@ -1,82 +1,93 @@
-"""The route for "what if", and the process that each question gets."""
+"""Change what a cycle was given as a question asks, and decide it again. Nothing here can write."""
 
-import os
-import pickle
-import subprocess
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from threading import Lock
+from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
-from fastapi import APIRouter, HTTPException, Request
+import numpy as np
+import pandas as pd
 
-from mpc.service.console import answers
-from mpc.service.console.asks import Db, Question, Who
-from mpc.service.console.scenario import suppose
-from mpc.store import load_cycle, log_action, read_river
-from mpc.system import InputError
-
-router = APIRouter(tags=["Act"])
-
-TIME_LIMIT = 120.0  # s
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-class Trials:
-    """One at a time. Pickles pass only through the pipes to the child, and are never stored."""
-
-    def __init__(self) -> None:
-        self.time_limit = TIME_LIMIT
-        self.process: subprocess.Popen[bytes] | None = None
-        self._busy = Lock()
-
-    @contextmanager
-    def turn(self) -> Iterator[None]:
-        if not self._busy.acquire(blocking=False):
-            raise HTTPException(429, "another what-if is being worked out; ask again shortly")
-        try:
-            yield
-        finally:
-            self._busy.release()
-
-    def run(self, *arguments: Any) -> dict[str, Any]:
-        command = [sys.executable, "-P", "-m", "mpc.service.console.trial", str(os.getpid())]
-        env = {**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)}
-        with subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=env, process_group=0
-        ) as self.process:
-            try:
-                output, _ = self.process.communicate(pickle.dumps(arguments), self.time_limit)
-            except subprocess.TimeoutExpired:
-                raise InputError(f"the what-if found no plan in {self.time_limit:g} s") from None
-            finally:
-                self.close()
-        if self.process.returncode:
-            raise InputError(f"the what-if's process ended with status {self.process.returncode}")
-        if isinstance(answer := pickle.loads(output), str):
-            raise InputError(answer)
-        return answer
-
-    def close(self) -> None:
-        if self.process:
-            self.process.kill()
+from mpc.control import CycleInputs, compute_cycle, make_controller
+from mpc.optimize import Pin
+from mpc.optimize.nlp.build import pinned_steps
+from mpc.series import Outlook
+from mpc.service.console.plans import draw, shifts
+from mpc.service.console.requests import Hold, OtherInflow, Outage, WhatIf, check_known
+from mpc.store import check_pin
+from mpc.system import Array, InputError, System, Value, build_system, format_time
+from mpc.system.results import tidy
 
 
-@router.post("/what-if", response_model=answers.Outcome)
-def what_if(request: Request, db: Db, who: Who, question: Question) -> Any:
-    """Decide the latest cycle again with other inflows, outages or pins. Nothing is sent."""
-    trials: Trials = request.app.state.trials
-    with trials.turn():
-        with db.reading() as connection:
-            real = load_cycle(connection)
-        if real.given is None:
-            raise InputError("the inputs of the latest cycle have been pruned by retention")
-        system, given = suppose(real.system, real.given, question)
-        start = {"cycle": real.row["number"], "time": real.row["time"]}
-        asked = question.model_dump(mode="json", exclude={"units"}, exclude_none=True)
-        with db.writing() as connection:
-            now = read_river(connection).now()
-            log_action(connection, now, who, "what-if", "", cycle=start["cycle"], **asked)
-        answer = trials.run(system.document, system.path, given, real.table(), question.units)
-    return {**start, "real": real.summary, **answer}
+def apply_changes(
+    system: System, given: CycleInputs, changes: WhatIf
+) -> tuple[System, CycleInputs]:
+    """A changed value gets a series of its own, since it may be a constant, or shared."""
+    outlook, changed = given.outlook, dict[tuple[str, ...], Array]()
+    if not (changes.inflows or changes.outages or changes.pins):
+        raise InputError("ask about at least one inflow, outage or pin")
+
+    def by_step(key: tuple[str, ...], value: Value) -> Array:
+        known = outlook.values[value] if isinstance(value, str) else [[value] * outlook.steps]
+        return changed.setdefault(key, np.array(known, dtype=float))
+
+    for inflow in changes.inflows:
+        steps = pinned_steps(_period(system, outlook, inflow), outlook)
+        values = by_step((inflow.reservoir, "inflow"), system.reservoirs[inflow.reservoir].inflow)
+        values[:, steps] = values[:, steps] * inflow.factor + inflow.extra_m3s
+    for outage in changes.outages:
+        steps = pinned_steps(_period(system, outlook, outage), outlook)
+        if (machine := getattr(system.reservoirs[outage.reservoir], outage.equipment)) is None:
+            raise InputError(f"{outage.reservoir} has no {outage.equipment}")
+        values = by_step((outage.reservoir, outage.equipment, "availability"), machine.availability)
+        values[:, steps] = np.minimum(values[:, steps], outage.available)
+    pins = [
+        replace(_period(system, outlook, hold), flow=hold.flow, value=hold.value_m3s)
+        for hold in changes.pins
+    ]
+    for pin in pins:
+        check_pin(system, pin)
+
+    document, series = deepcopy(system.document), dict(outlook.values)
+    for key, values in changed.items():
+        table, name = document["reservoirs"], f"what-if {' '.join(key)}"
+        for part in key[:-1]:
+            table = table[part]
+        table[key[-1]], series[name] = name, values
+        document.setdefault("series", {})[name] = {}
+    supposed = replace(given, outlook=replace(outlook, values=series), pins=(*given.pins, *pins))
+    return build_system(document, system.path), supposed
+
+
+def decide_again(
+    system: System, given: CycleInputs, real: pd.DataFrame | None, units: str
+) -> dict[str, Any]:
+    """The plan that the controller would make, beside the `real` one."""
+    decision = compute_cycle(make_controller(system), given).decision
+    if decision.plan is None:
+        raise InputError(f"the controller would find no plan: {'; '.join(decision.fallbacks)}")
+    table = tidy(system, given.outlook.start, decision.plan.expected())
+    figures = {
+        name: draw(system, table, real, [given.outlook], name, units) for name in system.names
+    }
+    for figure in figures.values():
+        for trace in figure["data"]:
+            trace["name"] = "real plan" if trace["name"] == "previous plan" else trace["name"]
+    return {
+        "what_if": decision.plan.summary(),
+        "fallbacks": decision.fallbacks,
+        "change": shifts(system, table, real),
+        "figures": figures,
+    }
+
+
+def _period(system: System, outlook: Outlook, change: OtherInflow | Outage | Hold) -> Pin:
+    """As a pin of no flow, so that it covers the same steps as a pin would."""
+    check_known("reservoir", change.reservoir, system.reservoirs)
+    start, last = change.start or outlook.start, outlook.end_of(outlook.steps - 1)
+    end = change.end_from(start) or last
+    if not max(start, outlook.start) < min(end, last):
+        raise InputError(
+            f"the period at {change.reservoir} covers no step of the plan, which runs from "
+            f"{format_time(outlook.start)} to {format_time(last)}"
+        )
+    return Pin(change.reservoir, "", 0.0, start, end)

@@ -10,8 +10,8 @@ from typing import Any
 
 from asyncua import Client, Node, ua
 
-from mpc.service.daemon import Daemon
-from mpc.service.logs import struck_out
+from mpc.service.daemon.loop import Daemon
+from mpc.service.monitoring.logs import redact
 from mpc.service.opcua.security import SIMULATED, make_client
 from mpc.store import Alarm, DatabaseError, add_measurements, read_river
 from mpc.store.cycles import Setpoints, last_step, newest_setpoints
@@ -49,7 +49,7 @@ class Link:
                     pass
                 except Exception as error:  # the library's faults share no base class
                     retry = 0.1 if self._fault is None else min(2 * retry, _LONGEST_RETRY)
-                    cause = struck_out(str(error) or type(error).__name__)
+                    cause = redact(str(error) or type(error).__name__)
                     self._report(f"the link to {system.opcua.url} is down: {cause}")
             await self._rest(retry)
 
@@ -133,7 +133,7 @@ class Link:
                     values[tag.node] = getattr(sent.releases[name], gate) / tag.factor(gate)
             if settings.expires:  # also when a change of mode has cut it short
                 values[settings.expires] = sent.expires
-        if settings.heartbeat and self._daemon.vitals.healthy:
+        if settings.heartbeat and self._daemon.health.healthy:
             values[settings.heartbeat] = self._beat = self._beat % _BEATS + 1
         if values:
             nodes: list[Node] = [client.get_node(node) for node in values]
@@ -153,7 +153,7 @@ class Link:
             return
         alarms = [Alarm("opcua", "link", fault, "critical")] if fault else []
         log.log(logging.ERROR if fault else logging.INFO, fault or "the OPC UA link is up")
-        if self._daemon.faults.alarm(alarms, ["opcua"]):
+        if self._daemon.job_errors.alarm(alarms, ["opcua"]):
             self._fault = fault
 
 

@@ -8,7 +8,7 @@ from asyncua.crypto import security_policies, uacrypto
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 
-from mpc.service.logs import keep_secret
+from mpc.service.monitoring.logs import keep_secret
 from mpc.system import InputError, System
 
 SIMULATED = "urn:headrace:simulated-plant"

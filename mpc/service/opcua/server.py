@@ -14,7 +14,7 @@ from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server.user_managers import UserManager
 
 from mpc.service.opcua.security import SIMULATED, application_uri, certificate, private_key, secret
-from mpc.service.simulator import Standing
+from mpc.service.simulation.simulator import PlantSnapshot
 from mpc.system import InputError, Release, System
 
 _POLICIES = {
@@ -24,7 +24,7 @@ _POLICIES = {
 }
 
 
-class _Doorman(UserManager):
+class _SingleUserManager(UserManager):
     """Lets in only the user and the certificate that the system file gives the daemon."""
 
     def __init__(self, username: str | None, password: str | None, trusted: bytes | None) -> None:
@@ -45,7 +45,9 @@ class PlantServer:
             raise InputError(f"{system.path}: opcua is missing, and --opcua needs its tag map")
         self._system, self._settings = system, system.opcua
         trusted = certificate(system, "certificate") if system.opcua.certificate else None
-        self._doorman = _Doorman(system.opcua.username, secret(system, "password_env"), trusted)
+        self._users = _SingleUserManager(
+            system.opcua.username, secret(system, "password_env"), trusted
+        )
         self._identity = trusted and (
             certificate(system, "server_certificate"),
             private_key(system, "server_private_key"),
@@ -63,17 +65,17 @@ class PlantServer:
             self._do(self._server.stop())
         self._loop.call_soon_threadsafe(self._loop.stop)
 
-    def start(self, standing: Standing) -> None:
-        self._gates = standing.gates
+    def start(self, snapshot: PlantSnapshot) -> None:
+        self._gates = snapshot.gates
         try:
-            self._do(self._start(standing))
+            self._do(self._start(snapshot))
         except (OSError, ua.UaError) as error:
             self._server = None
             where = f"{self._system.path}: opcua: cannot serve at {self._settings.url}"
             raise InputError(f"{where}: {error}") from None
 
-    def show(self, standing: Standing) -> None:
-        self._do(self._show(standing))
+    def show(self, snapshot: PlantSnapshot) -> None:
+        self._do(self._show(snapshot))
 
     def gates(self) -> dict[str, Release]:
         """As a client has set them. One that is set to nonsense stays where it was."""
@@ -101,9 +103,9 @@ class PlantServer:
         assert self._server is not None
         return self._server.get_node(node)
 
-    async def _start(self, standing: Standing) -> None:
+    async def _start(self, snapshot: PlantSnapshot) -> None:
         settings = self._settings
-        server = self._server = Server(user_manager=self._doorman)
+        server = self._server = Server(user_manager=self._users)
         await server.init()
         server.set_endpoint(settings.url)
         server.set_server_name(f"Headrace's simulation of {self._system.name}")
@@ -123,9 +125,9 @@ class PlantServer:
             for quantity, tag in tags.read.items():
                 await self._add(tag.node, f"{name}.{quantity}", math.nan, writable=False)
             for gate, tag in tags.write.items():
-                flow = getattr(standing.gates.get(name, Release()), gate) / tag.factor(gate)
+                flow = getattr(snapshot.gates.get(name, Release()), gate) / tag.factor(gate)
                 await self._add(tag.node, f"{name}.{gate}.setpoint", flow)
-        await self._show(standing)
+        await self._show(snapshot)
         await server.start()
 
     async def _add(self, node: str, name: str, value: Any, writable: bool = True) -> None:
@@ -137,12 +139,12 @@ class PlantServer:
         added = await self._server.nodes.objects.add_variable(key, label, value)
         await added.set_writable(writable)
 
-    async def _show(self, standing: Standing) -> None:
+    async def _show(self, snapshot: PlantSnapshot) -> None:
         assert self._server is not None
-        readings = {reading[1:3]: reading.value for reading in standing.readings}
+        readings = {reading[1:3]: reading.value for reading in snapshot.readings}
         for name, tags in self._settings.reservoirs.items():
             for quantity, tag in tags.read.items():
                 value = readings.get((name, quantity), math.nan) / tag.factor(quantity)
-                stamp: Any = standing.state.time
+                stamp: Any = snapshot.state.time
                 shown = ua.DataValue(ua.Variant(value), SourceTimestamp=stamp)
                 await self._server.write_attribute_value(self._node(tag.node).nodeid, shown)

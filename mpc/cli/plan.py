@@ -1,0 +1,168 @@
+"""`check` and `plan`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+import typer
+
+from mpc.cli import output
+from mpc.cli.output import Json, Solver, Start, SystemFile, print_json, print_table, print_warnings
+
+if TYPE_CHECKING:
+    from mpc.optimize import Certificate, Plan
+
+
+def check(system: SystemFile, json: Json = False) -> None:
+    """Validate a system file, its series and its goals."""
+    from mpc.commands.check import review
+    from mpc.common.units import format_duration
+
+    result = review.check(system)
+    summary, control, say = result.summary(), result.system.control, output.out.print
+    if json:
+        return print_json(summary)
+    say(
+        f"{summary['name']}: {control.steps} steps of {format_duration(control.step)}", style="bold"
+    )
+    if result.covered:
+        say("The series cover {} to {}.".format(*result.covered))
+    say()
+    rows = (
+        (
+            r["reservoir"],
+            r["downstream"],
+            f"{r['live_volume_m3'] / 1e6:,.2f}",
+            f"{r['linear_head_m']:.1f}",
+            r["gates"],
+        )
+        for r in summary["reservoirs"]
+    )
+    print_table(("Reservoir", "Flows to", "Live hm³", "Head m", "Gates"), rows, numbers=(2, 3))
+    if summary["fits"]:
+        say()
+        fits = (
+            (
+                f["key"].removeprefix("reservoirs."),
+                str(f["points"]),
+                *(f"{round(f[e], 6):.2g} {f['unit']}" for e in ("error", "bow")),
+            )
+            for f in summary["fits"]
+        )
+        print_table(("Table", "Points", "Fit error", "Between points"), fits, numbers=(1, 2, 3))
+    say("\nThe paper's assumptions (meeting them does not rule out a second optimum):")
+    for a in summary["assumptions"]:
+        keys = [key.removeprefix("reservoirs.") for key in a["broken_by"]]
+        but = ", ".join(keys[:3]) + (f" and {len(keys) - 3} more" if keys[3:] else "")
+        say(
+            f"  {a['assumption']:4}{'met' if a['met'] else 'not met':8}{a['says']}"
+            + (f"; see {but}" if keys else "")
+        )
+    print_warnings(summary)
+    return say(f"\n{system} is valid.")
+
+
+def plan(
+    system: SystemFile,
+    start: Start = None,
+    theta: Annotated[float, typer.Option(help="0 is the convex model, 1 the true one.")] = 1.0,
+    solver: Solver = "auto",
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the plan as CSV, or as PI-XML to a .xml file."),
+    ] = None,
+    branches: Annotated[
+        bool, typer.Option("--branches", help="Write every branch of an ensemble, not their mean.")
+    ] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a report (HTML).")
+    ] = None,
+    deformation: Annotated[
+        bool, typer.Option("--deformation", help="In the report, draw how the plan changes with θ.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Make one plan over the horizon, and explain it."""
+    from mpc.commands import plan as planning
+    from mpc.common.files import check_csv_name
+    from mpc.study.output_folder import check_folder, input_files
+    from mpc.system import InputError, load_system
+
+    if deformation and report is None:
+        raise InputError("--deformation needs --report FILE.html to draw in")
+    if branches and out is None:
+        raise InputError("--branches needs --out FILE.csv to write them to")
+    if report and report.suffix.lower() in (".pdf", ".png", ".docx", ".xlsx", ".csv", ".xml"):
+        raise InputError(f"{report}: --report writes HTML")
+    if out:
+        check_csv_name(out)
+    river, options = load_system(system), {"start": start, "solver": cast(Any, solver)}
+    for path in filter(None, (out, report)):
+        check_folder(path.parent, [path.name], input_files(river))
+    with output.err.status("Solving"):
+        result = planning.plan(river, theta=theta, **options)
+        stages = planning.deformation(river, **options) if deformation else None
+    if out:
+        planning.write_plan(result, out, branches=branches)
+    if report:
+        from mpc.study.reports.replay import write_plan_report
+
+        write_plan_report(result, report, stages)
+    summary = result.summary()
+    if json:
+        print_json(summary)
+    else:
+        _print_plan(result, summary)
+    print_warnings({**summary, "notes": summary["notes"] + summary["certificate"]["notes"]})
+
+
+def _print_plan(plan: "Plan", summary: dict[str, Any]) -> None:
+    from mpc.study.reports.wording import count
+
+    say, first = output.out.print, {name: values[0] for name, values in plan.expected().items()}
+    branches = f", {len(plan.members)} branches" if plan.members else ""
+    say(
+        f"{summary['name']}: {count(plan.steps, 'step')} from {summary['start']}{branches}",
+        style="bold",
+    )
+    output.print_totals(summary)
+    say()
+    columns = {"Turbine m³/s": "turbine_m3s", "Spill m³/s": "spill_m3s"}
+    optional = {"Pump m³/s": "pump_m3s", "Diverted m³/s": "diversion_m3s"}
+    columns |= {header: name for header, name in optional.items() if first[name].any()}
+    columns |= {"Power MW": "power_mw", "Level m": "level_m"}
+    rows = (
+        (name, *(f"{first[column][r]:,.2f}" for column in columns.values()))
+        for r, name in enumerate(plan.system.names)
+    )
+    print_table(("First step", *columns), rows, numbers=range(1, len(columns) + 1))
+    unit = " MWh" if plan.system.objective.maximize == "energy" else ""
+    for why in plan.explanations:
+        reasons = [f"bound by {', '.join(why.binding)}" if why.binding else "no limit binds now"]
+        reasons += [f"next, {why.ahead}"] if why.ahead else []
+        if why.water_value_m3 is None:
+            worth = "its rules leave no water to put a price on"
+        else:
+            worth = f"its water is worth {why.water_value_m3:.4g}{unit} per m³"
+            worth += (
+                "" if why.water_value_mwh is None else f", {why.water_value_mwh:.4g}{unit} per MWh"
+            )
+        say(f"\n{why.reservoir}: {'; '.join(reasons)}\n  {worth}", end="")
+    say(f"\n\n{_certified(plan.certificate)}")
+
+
+def _certified(certificate: "Certificate") -> str:
+    thetas, critical = (
+        ", ".join(f"{t:g}" for t in ts) for ts in (certificate.thetas, certificate.critical_points)
+    )
+    optimum = (
+        "a strict local optimum"
+        if certificate.strict_optimum
+        else "not shown to be a strict optimum"
+    )
+    path = (
+        f"critical points passed at θ = {critical}" if critical else "no critical point on the way"
+    )
+    return (
+        f"Solved by {certificate.solver} through θ = {thetas}, to a KKT residual of "
+        f"{certificate.kkt_residual:.0e}:\n{optimum}; {path}."
+    )

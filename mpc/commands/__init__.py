@@ -1,0 +1,1 @@
+"""The work behind `plan`, `check`, `demo` and `init`."""

@@ -1,0 +1,1 @@
+"""All that can be said of a system before anything is solved."""

@@ -1,0 +1,165 @@
+"""All that can be said of a system before anything is solved."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mpc.commands.check.assumptions import assumptions
+from mpc.commands.check.contradictions import contradictions
+from mpc.commands.check.table_fits import Fit, fits
+from mpc.optimize.model.nominal import nominal_sizes
+from mpc.series import Inputs, Outlook, load_inputs
+from mpc.series.time.clock import to_moment
+from mpc.system import (
+    Array,
+    InputError,
+    System,
+    Value,
+    format_time,
+    load_system,
+    true_system,
+)
+
+_YEAR = 366 * 86400
+_MOST_STEPS = 2_000_000
+_LEAST_SECONDS = 60  # of full flow that any real pool holds
+
+
+@dataclass(frozen=True)
+class Review:
+    system: System
+    reservoirs: pd.DataFrame
+    fits: pd.DataFrame  # a row per table
+    assumptions: pd.DataFrame  # a row per assumption of the paper
+    covered: tuple[str, str] | None  # the period in which the files allow a run
+    notes: tuple[str, ...]
+
+    def summary(self) -> dict[str, Any]:
+        tables = {name: getattr(self, name) for name in ("reservoirs", "fits", "assumptions")}
+        return {
+            "name": self.system.name,
+            "version": self.system.version,
+            "covered": self.covered and list(self.covered),
+            **{name: table.to_dict("records") for name, table in tables.items()},
+            "notes": list(self.notes),
+        }
+
+
+def check(system: System | str | Path) -> Review:
+    """Raises `InputError` at the first mistake in the file, its series or its goals."""
+    system = system if isinstance(system, System) else load_system(system)
+    inputs = load_inputs(system)
+    outlook = _whole_period(inputs)
+    if system.plant.reservoirs:
+        _whole_period(load_inputs(true_system(system)))
+
+    for text, step in contradictions(system, partial(_known, outlook)):
+        when = f" (first at {format_time(outlook.end_of(step))})" if step else ""
+        raise InputError(
+            f"{system.path}: {'goals' if 'goal' in text else 'reservoirs'}: {text}{when}"
+        )
+
+    nominal = nominal_sizes(system)
+    reservoirs = [
+        {
+            "reservoir": name,
+            "downstream": r.downstream or "",
+            "live_volume_m3": r.pool.high - r.pool.low if r.pool else 0.0,
+            "linear_head_m": float(nominal.head[index]) if r.turbine or r.pump else 0.0,
+            "gates": ", ".join(r.gates),
+        }
+        for index, (name, r) in enumerate(system.reservoirs.items())
+    ]
+    met = [
+        {"assumption": a.name, "says": a.says, "met": a.met, "broken_by": list(a.broken_by)}
+        for a in assumptions(system)
+    ]
+    return Review(
+        system,
+        pd.DataFrame(reservoirs),
+        pd.DataFrame(map(vars, fits(system)), columns=list(Fit.__annotations__)),
+        pd.DataFrame(met),
+        (format_time(outlook.start), format_time(outlook.end_of(outlook.steps - 1)))
+        if inputs.end
+        else None,
+        (*inputs.notes, *outlook.notes, *_remarks(system, inputs, outlook)),
+    )
+
+
+def _known(outlook: Outlook, value: Value | None) -> Array:
+    """By step; NaN for what is not set, or is in the daemon's database."""
+    if value is None or (isinstance(value, str) and value not in outlook.values):
+        value = np.nan
+    return outlook.mean(value)
+
+
+def _whole_period(inputs: Inputs) -> Outlook:
+    """All that the files cover, or a year of rule curves."""
+    system, spans = inputs.system, [inputs.cover(name) for name in inputs.series]
+    start = inputs.start or to_moment(min((first for first, _ in spans), default=0))
+    last = max((last - start.timestamp() for _, last in spans), default=_YEAR * bool(inputs.curves))
+    seconds = (inputs.end - start).total_seconds() if inputs.end else last
+    steps = int(min(max(seconds // system.control.seconds, 1), _MOST_STEPS))
+    return inputs.outlook(start, steps, [*inputs.series, *inputs.curves])
+
+
+def _remarks(system: System, inputs: Inputs, outlook: Outlook) -> list[str]:
+    remarks = [
+        f"series.{name} is not used"
+        for name in system.series
+        if name not in true_system(system).signals and name not in system.signals
+    ]
+    remarks += [
+        f"series.{name} has no file, so only the daemon can use it, from its database"
+        for name in system.signals
+        if name not in outlook.values
+    ]
+    remarks += system.opcua.unwritten(system.reservoirs) if system.opcua else []
+    if inputs.start is None:
+        remarks.append("control.start is not set, so plan and replay need --start")
+    if inputs.end and outlook.steps < system.control.steps:
+        remarks.append(
+            f"the series cover {outlook.steps} of the horizon's {system.control.steps} steps"
+        )
+    for name, r in system.reservoirs.items():
+        low, high, start, end = r.min_level, r.max_level, r.initial_level, r.end_level
+        if isinstance(low, float) and isinstance(high, float) and not low <= (start or 0) <= high:
+            remarks.append(
+                f"{name} starts at {start:g} m, outside its limits of {low:g} to {high:g} m"
+            )
+        if (_known(outlook, end) > _known(outlook, high) + 1e-9).any():
+            remarks.append(f"end_level of {name} is above its max_level, so it will be missed")
+        if (
+            r.storage
+            and r.storage.level
+            and (_known(outlook, high) > r.storage.level[-1] + 1e-9).any()
+        ):
+            remarks.append(
+                f"max_level of {name} reaches {np.nanmax(_known(outlook, high)):g} m, but its "
+                f"storage table ends at {r.storage.level[-1]:g} m; check the series' unit"
+            )
+        flow = _known(outlook, r.turbine.max_flow.fixed if r.turbine else None)
+        if r.pool and low != high and (r.pool.high - r.pool.low < _LEAST_SECONDS * flow).any():
+            remarks.append(
+                f"{name} holds less than a minute of its turbine's flow; bare areas and volumes "
+                "are in m2 and m3"
+            )
+        if r.pool and end is None and r.water_value is None and r.turbine:
+            remarks.append(
+                f"{name} has no end_level or water_value, so every plan ends by drawing it down"
+            )
+    remarks += [
+        f'goal "{goal.name}" demands a {"rise" if rises else "fall"} in every step; a fall is '
+        "limited by a negative min, and a rise by a positive max"
+        for goal in system.goals
+        if goal.quantity.endswith("_change")
+        and (
+            (rises := (_known(outlook, goal.min) > 0).all())
+            or (_known(outlook, goal.max) < 0).all()
+        )
+    ]
+    return remarks

@@ -1,0 +1,101 @@
+"""Sort the readings that can be believed from those that cannot."""
+
+import math
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from mpc.system import Reading, Reservoir, System, format_time
+from mpc.system.schema.reservoir import MEASURED
+
+_CLOCK_SKEW = timedelta(minutes=1)
+
+
+class Flag(NamedTuple):
+    """What is wrong with a measurement.
+
+    `kind` is one of: missing, stale, duplicate, late, future, nan, out_of_range, spike, frozen,
+    unknown.
+    """
+
+    reservoir: str
+    quantity: str
+    kind: str
+    detail: str
+
+    @property
+    def message(self) -> str:
+        return f"{self.quantity} of {self.reservoir}: {self.detail}"
+
+
+Screened = dict[tuple[str, str], list[Reading]]
+"""By reservoir and quantity, oldest first."""
+
+
+def screen(
+    system: System, readings: Iterable[Reading], since: datetime | None, time: datetime
+) -> tuple[Screened, list[Flag]]:
+    """The plausible readings up to `time`, and at most one flag of each kind.
+
+    Those up to `since` are late. A late level may still be the newest there is, so it is kept.
+    """
+    by_time: dict[tuple[str, str], dict[datetime, Reading | None]] = {}
+    flags: dict[tuple[str, str, str], Flag] = {}
+
+    def flag(reading: Reading, kind: str, fault: str) -> None:
+        detail = f"the reading at {format_time(reading.time)} {fault}"
+        key = (reading.reservoir, reading.quantity, kind)
+        flags[key] = Flag(*key, detail)
+
+    for reading in readings:
+        reservoir = system.reservoirs.get(reading.reservoir)
+        if reservoir is None or reading.quantity not in MEASURED:
+            flag(reading, "unknown", "is of nothing in the system file")
+        elif is_future(system, reading, time):
+            flag(reading, "future", "arrived before that time")
+        elif reading.time > time:
+            continue  # the next cycle's
+        elif since is not None and reading.time <= since:
+            flag(reading, "late", "arrived after its cycle")
+            if reading.quantity == "level" and _in_range(reservoir, "level", reading.value):
+                by_time.setdefault((reading.reservoir, "level"), {})[reading.time] = reading
+        elif not math.isfinite(reading.value):
+            flag(reading, "nan", "is not a number")
+        elif not _in_range(reservoir, reading.quantity, reading.value):
+            flag(reading, "out_of_range", f"is {reading.value:g}, which cannot be")
+        else:
+            seen = by_time.setdefault((reading.reservoir, reading.quantity), {})
+            if reading.time not in seen:
+                seen[reading.time] = reading
+            elif (other := seen[reading.time]) and other.value == reading.value:
+                flag(reading, "duplicate", "came twice")
+            else:
+                flag(reading, "duplicate", "came twice with different values, so neither is used")
+                seen[reading.time] = None
+    good = {key: sorted(r for r in seen.values() if r) for key, seen in by_time.items()}
+    return good, list(flags.values())
+
+
+def is_future(system: System, reading: Reading, time: datetime) -> bool:
+    """Stamped later than it came; if that is not known, later than the step from `time`."""
+    return reading.time > (reading.received or time + system.control.step) + _CLOCK_SKEW
+
+
+def _in_range(reservoir: Reservoir, quantity: str, value: float) -> bool:
+    """Wide on purpose: a real level beyond its limits is the reading that matters most."""
+    pool = reservoir.pool
+    if quantity == "level":
+        if pool is None:
+            return math.isfinite(value)
+        low, high = pool.level(pool.empty), pool.level(pool.high)
+        top = max(high, reservoir.crest_level or high, reservoir.initial_level or high)
+        return low - 1.0 <= value <= top + max(high - pool.level(pool.low), 10.0) / 2
+    most: object = 1e6
+    if quantity == "turbine":
+        most = reservoir.turbine.max_flow.most if reservoir.turbine else 0.0
+    elif quantity in ("pump", "diversion"):
+        equipment = reservoir.pump if quantity == "pump" else reservoir.diversion
+        most = equipment.max_flow if equipment else 0.0
+    top = 2 * most if isinstance(most, float) else 1e6
+    least = -top if quantity in ("power", "inflow") else -min(0.01 * top, 1.0)
+    return least <= value <= top

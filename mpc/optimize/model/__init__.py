@@ -1,0 +1,1 @@
+"""The river in symbols: its components and equations, for one step of one branch."""

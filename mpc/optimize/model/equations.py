@@ -1,0 +1,82 @@
+"""The paper's equations, on CasADi symbols. Each is linear at θ = 0 and true at θ = 1."""
+
+from typing import Any
+
+import casadi
+import numpy as np
+
+from mpc.common.units import DENSITY, GRAVITY
+from mpc.system import Array
+from mpc.system.curves import Curve, Surface, horner
+from mpc.system.schema.gates import Efficiency
+from mpc.system.schema.storage import Pool
+
+Symbol = Any  # a CasADi expression, or a plain number
+
+MW_PER_FLOW_AND_HEAD = GRAVITY * DENSITY / 1e6
+
+
+def deform(theta: Symbol, linear: Symbol, true: Symbol) -> Symbol:
+    return (1 - theta) * linear + theta * true
+
+
+def generation(efficiency: Symbol, flow: Symbol, head: Symbol) -> Symbol:
+    """Equation (1), in MW. Deformed from fixed η₀ and ΔH₀, it is constraint c₁."""
+    return MW_PER_FLOW_AND_HEAD * efficiency * flow * head
+
+
+def forebay(theta: Symbol, pool: Pool, volume: Symbol) -> Symbol:
+    """Constraint c₂. The line is the chord of Γ, so the level limits agree at every θ."""
+    if len(pool.level.origins) == 1:
+        return curve(pool.level, volume)
+    chord = pool.level(pool.low) + (volume - pool.low) / mean_area(pool)
+    return deform(theta, chord, curve(pool.level, volume))
+
+
+def net_inflow(volume: Symbol, before: Symbol, seconds: float, released: Symbol) -> Symbol:
+    """Constraint c₃, solved for the inflow that the step must have had."""
+    return (volume - before) / seconds + released
+
+
+def net_head(forebay: Symbol, tailwater: Symbol, loss: Symbol) -> Symbol:
+    """Constraint c₄, less what friction takes."""
+    return forebay - tailwater - loss
+
+
+def mean_area(pool: Pool) -> float:
+    return (pool.high - pool.low) / (pool.level(pool.high) - pool.level(pool.low))
+
+
+def efficiency(table: Efficiency, flow: Symbol, head: Symbol) -> Symbol:
+    shape = table.curve
+    return surface(shape, flow, head) if isinstance(shape, Surface) else curve(shape, flow)
+
+
+def curve(shape: Curve, x: Symbol) -> Symbol:
+    origin, *coefficients = _select(
+        shape.origins, x, np.column_stack([shape.origins, shape.coefficients])
+    )
+    return horner(coefficients, x - origin)
+
+
+def surface(shape: Surface, x: Symbol, y: Symbol) -> Symbol:
+    x_pieces, y_pieces, x_powers, y_powers = shape.coefficients.shape
+    x_origin, *in_x = _select(
+        shape.x_origins,
+        x,
+        np.column_stack([shape.x_origins, shape.coefficients.reshape(x_pieces, -1)]),
+    )
+    by_y_piece = np.array(in_x, dtype=object).reshape(y_pieces, -1)
+    y_origin, *cell = _select(shape.y_origins, y, np.column_stack([shape.y_origins, by_y_piece]))
+    rows = [horner(cell[i * y_powers : (i + 1) * y_powers], y - y_origin) for i in range(x_powers)]
+    return horner(rows, x - x_origin)
+
+
+def _select(origins: Array, x: Symbol, rows: Any) -> list[Symbol]:
+    """The row of the piece that x lies in. It has no derivative, which keeps Hessians small."""
+    reached = [1, *(x >= origin for origin in origins[1:].tolist()), 0]
+    inside = [reached[k] - reached[k + 1] for k in range(len(origins))]
+    return [
+        sum((casadi.SX(within) * entry for within, entry in zip(inside, column, strict=True)), 0)
+        for column in rows.T.tolist()
+    ]

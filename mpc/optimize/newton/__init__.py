@@ -1,5 +1,0 @@
-"""The tuned solver: Newton's method on the paper's F_μ, compiled by Numba."""
-
-from mpc.optimize.newton.solver import Newton
-
-__all__ = ["Newton"]

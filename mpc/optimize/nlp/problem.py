@@ -1,0 +1,71 @@
+"""What a solver is given, and what it gives back.
+
+    minimize    Σ stage cost + linear · x + Σ cost of slacks
+    subject to  row(x) + under - over = target,   low ≤ x ≤ high,   under, over ≥ 0
+
+A slack e with weight w costs w (e + s e² / 2), where s is its row's `spread`. The linear term makes
+the penalty exact; the square spreads a miss that cannot be avoided evenly, and makes it unique.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mpc.optimize.nlp.layout import Layout
+from mpc.system import Array, NoResultError
+
+
+class SolveError(NoResultError):
+    """No checked solution was found."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Vectors follow the layout.
+
+    For a variable, `low` and `high` are its bounds. For a row they are the weights of `under` and
+    `over`: 0 leaves that side free, and infinity allows no slack. A NaN target switches a row off.
+    """
+
+    layout: Layout
+    parameters: Array  # by stage parameter and node
+    linear: Array
+    low: Array
+    high: Array
+    target: Array
+
+    def cold_start(self) -> Array:
+        """A `Point` in which every pool stays as it is, and nothing else is set."""
+        layout = self.layout
+        point = np.zeros((5, layout.size))
+        for values, (quantity, r) in zip(
+            layout.variables(point[0]), layout.stage.variables, strict=True
+        ):
+            values[:] = self.low[1 + r] if quantity == "volume" else 0.0
+        return point
+
+
+Point = Array
+"""An iterate, in five rows that follow the layout: the variables and multipliers; the distances to
+`low` and `high` (for a row, its slacks); and the multipliers of those two. Where the last four are
+zero, a solver works them out from the first, as they are on the central path."""
+
+
+class Attempt(NamedTuple):
+    point: Point
+    gradient: Array  # of the Lagrangian without bounds: what a held variable is worth
+    converged: bool
+    residual: float  # of the KKT conditions, scaled
+    iterations: int
+    definite: bool  # the last KKT matrix had the inertia of a strict local optimum
+    always_definite: bool  # and so had all on the way there
+
+
+class Solver(Protocol):
+    name: str
+
+    def solve(
+        self, problem: Problem, start: Point | None, theta: float, mu: float, tolerance: float
+    ) -> Attempt:
+        """Solve the barrier problem with parameter `mu`; with 0, the problem itself."""

@@ -1,0 +1,1 @@
+"""The two interior-point solvers."""

@@ -1,0 +1,205 @@
+"""The primal-dual system F_μ = 0, and the parts of one Newton step on it.
+
+A *pair* is something that must stay positive, with its multiplier: a variable's distance to a
+bound, or a row's slack. Pairs are eliminated by hand, so they add only to the matrix's diagonal.
+"""
+
+import math
+from typing import NamedTuple
+
+from mpc.optimize.solvers.newton import ldl, ldl_double_double, tape
+from mpc.optimize.solvers.newton.compiled import inner
+from mpc.optimize.solvers.newton.ldl import Indices
+from mpc.system import Array
+
+HELD = 1e30  # on the diagonal, this takes a fixed variable or a row that is off out of the step
+
+
+class Data(NamedTuple):
+    """A `Problem`, as compiled code takes it."""
+
+    parameters: Array
+    linear: Array
+    low: Array
+    high: Array
+    target: Array
+
+
+class Space(NamedTuple):
+    """Index maps and scratch arrays. Vectors follow the layout."""
+
+    unknowns: int
+    gather: Indices
+    places: Indices  # of each Jacobian and Hessian entry in the matrix, by node
+    squares: Indices  # outputs that belong on the diagonal, and the input of each
+    out: Array  # of the tape
+    spreads: Array
+    live: Array  # 0 for what is held
+    value: Array  # the Lagrangian's gradient; for a row, how far it is from its target
+    curvature: Array  # the Hessian's diagonal
+    diagonal: Array
+    right: Array
+    step: Array
+    spare: Array
+    price: Array  # on each row's residual, in the merit function
+    entry: Indices  # by pair, as are all below
+    sign: Array  # +1 for a lower bound or an `under` slack
+    weight: Array
+    spread: Array
+    s: Array
+    z: Array
+    ds: Array
+    dz: Array
+    aim: Array  # what s·z should be after the step
+    inverse: Array  # of s
+    give: Array  # how far a slack moves for a unit of its row's multiplier
+
+
+@inner
+def evaluate(t: tape.Tape, w: Space, data: Data, v: Array, theta: float) -> float:
+    """Run the stage at every node. Returns the cost, without that of the slacks."""
+    inputs, nodes = w.gather.shape
+    known = inputs + len(data.parameters)
+    rows = (len(v) - w.unknowns) // nodes
+    for first in range(0, nodes, tape.BLOCK):
+        count = min(tape.BLOCK, nodes - first)
+        for k in range(inputs):
+            register, entries = t.registers[k], w.gather[k, first:]
+            for i in range(count):
+                register[i] = v[entries[i]]
+        for k in range(inputs, known + rows):
+            register = t.registers[k]
+            if k < known:
+                source = data.parameters[k - inputs, first:]
+            else:
+                source = v[w.unknowns + (k - known) * nodes + first :]
+            for i in range(count):
+                register[i] = source[i]
+        for i in range(count):
+            t.registers[known + rows, i] = theta
+        tape.run(t, w.out, first, count)
+
+    cost = 0.0
+    for i in range(w.unknowns):
+        w.value[i] = data.linear[i]
+        cost += data.linear[i] * v[i]
+    for node in range(nodes):
+        cost += w.out[0, node]
+    for k in range(inputs):
+        for node in range(nodes):
+            w.value[w.gather[k, node]] += w.out[1 + rows + k, node]
+    for k in range(rows):
+        value, target = w.value[w.unknowns + k * nodes :], data.target[w.unknowns + k * nodes :]
+        for node in range(nodes):
+            value[node] = 0.0 if math.isnan(target[node]) else w.out[1 + k, node] - target[node]
+    return cost
+
+
+@inner
+def measure(w: Space, v: Array, bounds: int, pairs: int, mu: float) -> tuple[float, float]:
+    """The largest entry of F_μ and the mean of s·z."""
+    residual = w.spare
+    for i in range(len(v)):
+        residual[i] = w.value[i]
+    dual = primal = centring = products = largest = size = 0.0
+    for k in range(bounds):
+        residual[w.entry[k]] -= w.sign[k] * w.z[k]
+    for k in range(bounds, pairs):
+        i = w.entry[k]
+        residual[i] += w.sign[k] * w.s[k]
+        size = max(size, w.s[k])
+        slope = w.weight[k] * (1 + w.spread[k] * w.s[k])
+        miss = abs(slope + w.sign[k] * v[i] - w.z[k])
+        if miss > dual * (1 + slope):
+            dual = miss / (1 + slope)
+    for k in range(pairs):
+        products += w.s[k] * w.z[k]
+        centring = max(centring, abs(w.s[k] * w.z[k] - mu))
+    for i in range(w.unknowns):
+        dual = max(dual, abs(residual[i]) * w.live[i])
+        size = max(size, abs(v[i]))
+    for i in range(w.unknowns, len(v)):
+        primal = max(primal, abs(residual[i]))
+        largest = max(largest, abs(v[i]))
+    # Rounding grows with the multipliers, and with a pool that holds years of flow.
+    error = max(dual / max(1.0, largest / 100), primal / max(1.0, size / 1e4), centring)
+    return error, products / max(pairs, 1)
+
+
+@inner
+def assemble(m: ldl.Matrix, w: Space, bounds: int, pairs: int) -> None:
+    """The KKT matrix at the point last evaluated."""
+    entries, nodes = w.places.shape
+    first = len(w.out) - entries
+    for i in range(len(m.values)):
+        m.values[i] = 0.0
+    for k in range(entries):
+        places, out = w.places[k], w.out[first + k]
+        for node in range(nodes):
+            m.values[places[node]] += out[node]
+    for i in range(len(w.curvature)):
+        w.curvature[i] = (1.0 - w.live[i]) * (HELD if i < w.unknowns else -HELD)
+    for k in range(len(w.squares)):
+        for node in range(nodes):
+            w.curvature[w.gather[w.squares[k, 1], node]] += w.out[w.squares[k, 0], node]
+    for k in range(pairs):
+        w.inverse[k] = 1.0 / w.s[k]
+        w.give[k] = w.s[k] / (w.spread[k] * w.weight[k] * w.s[k] + w.z[k])
+    for k in range(bounds):
+        w.curvature[w.entry[k]] += w.z[k] * w.inverse[k]
+    for k in range(bounds, pairs):
+        w.curvature[w.entry[k]] -= w.give[k]
+
+
+@inner
+def direction(m: ldl.Matrix, w: Space, v: Array, bounds: int, pairs: int, wide: bool) -> None:
+    """The Newton step towards s·z = aim, from the factorized matrix."""
+    for i in range(len(v)):
+        w.right[i] = -w.value[i] * w.live[i]
+    for k in range(bounds):
+        w.right[w.entry[k]] += w.sign[k] * w.aim[k] * w.inverse[k]
+    for k in range(bounds, pairs):
+        i = w.entry[k]
+        pull = w.aim[k] * w.inverse[k] - w.weight[k] * (1 + w.spread[k] * w.s[k]) - w.sign[k] * v[i]
+        w.ds[k] = w.give[k] * pull
+        w.right[i] -= w.sign[k] * (w.s[k] + w.ds[k])
+    solve(m, w.right, w.step, wide)
+    for k in range(bounds):
+        w.ds[k] = w.sign[k] * w.step[w.entry[k]]
+    for k in range(bounds, pairs):
+        w.ds[k] -= w.give[k] * w.sign[k] * w.step[w.entry[k]]
+    for k in range(pairs):
+        w.dz[k] = (w.aim[k] - w.z[k] * w.ds[k]) * w.inverse[k] - w.z[k]
+
+
+@inner
+def solve(m: ldl.Matrix, right: Array, solution: Array, wide: bool) -> None:
+    if wide:
+        ldl_double_double.solve(m, right, solution)
+    else:
+        ldl.solve(m, right, solution)
+
+
+@inner
+def reach(values: Array, steps: Array, pairs: int, share: float) -> float:
+    """The longest step, up to 1, that uses at most `share` of any value."""
+    length = 1.0
+    for k in range(pairs):
+        if length * steps[k] < -share * values[k]:
+            length = -share * values[k] / steps[k]
+    return length
+
+
+@inner
+def merit(w: Space, bounds: int, pairs: int, mu: float) -> float:
+    """What judges a step besides the cost: the slacks, the barrier and the rows' residuals."""
+    cost, residual = 0.0, w.spare
+    for i in range(w.unknowns, len(residual)):
+        residual[i] = w.value[i]
+    for k in range(bounds, pairs):
+        residual[w.entry[k]] += w.sign[k] * w.s[k]
+    for i in range(w.unknowns, len(residual)):
+        cost += w.price[i] * abs(residual[i])
+    for k in range(pairs):
+        cost += w.weight[k] * w.s[k] * (1 + w.spread[k] / 2 * w.s[k]) - mu * math.log(w.s[k])
+    return cost

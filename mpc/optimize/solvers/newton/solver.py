@@ -1,0 +1,64 @@
+"""Set the compiled loop up for one layout."""
+
+import numpy as np
+
+from mpc.optimize.nlp.layout import Layout
+from mpc.optimize.nlp.problem import Attempt, Point, Problem
+from mpc.optimize.solvers.newton import ldl
+from mpc.optimize.solvers.newton.interior_point import iterate
+from mpc.optimize.solvers.newton.kkt import Data, Space
+from mpc.optimize.solvers.newton.tape import Tape, differentiate
+
+MAX_ITERATIONS = 300
+
+
+class Newton:
+    name = "newton"
+
+    def __init__(self, layout: Layout) -> None:
+        stage, gather, size = layout.stage, layout.gather, layout.size
+        derivatives = differentiate(stage)
+        (rows, inputs), (left, right) = derivatives.jacobian, derivatives.hessian
+        multipliers = np.arange(layout.unknowns, size).reshape(-1, layout.nodes)
+        first = np.concatenate([multipliers[rows], gather[left]])
+        second = np.concatenate([gather[inputs], gather[right]])
+        counts = (first != second) & (np.minimum(first, second) >= layout.past)
+        # An equality has no pivot of its own, so it waits for the variable that it defines.
+        after = np.arange(size)
+        for entries, row in zip(multipliers, stage.rows, strict=True):
+            if row.rule is None:
+                defined = ("volume" if row.role == "balance" else "overflow", row.reservoir)
+                after[entries] = layout.owner[stage.variables.index(defined)].ravel()
+        self._matrix, found = ldl.analyse(size, first[counts], second[counts], after)
+        places = np.full(first.shape, len(self._matrix.values) - 1, dtype=np.uint32)
+        places[counts] = found
+        outputs = 1 + len(stage.rows) + len(stage.inputs) + len(first)
+        on_diagonal = np.flatnonzero(left == right)
+        squares = np.column_stack([outputs - len(left) + on_diagonal, left[on_diagonal]])
+        self._tape = Tape(derivatives.tape.code, derivatives.tape.registers.copy())
+        fields = [
+            layout.unknowns,
+            gather.astype(np.uint32),
+            places,
+            squares.astype(np.uint32),
+            np.zeros((outputs, layout.nodes)),
+            layout.spreads(),
+            *np.zeros((8, size)),
+            np.zeros(2 * size, dtype=np.uint32),
+            *np.zeros((10, 2 * size)),
+        ]
+        self._space = Space._make(fields)
+
+    def solve(
+        self, problem: Problem, start: Point | None, theta: float, mu: float, tolerance: float
+    ) -> Attempt:
+        point = problem.cold_start() if start is None else start.copy()
+        parameters = problem.parameters.reshape(len(problem.parameters), -1)
+        data = Data(parameters, problem.linear, problem.low, problem.high, problem.target)
+        residual, iterations, definite, always = iterate(
+            self._tape, self._matrix, self._space, data, point, theta, mu, tolerance, MAX_ITERATIONS
+        )
+        gradient = self._space.value[: self._space.unknowns].copy()
+        return Attempt(
+            point, gradient, residual <= tolerance, residual, iterations, definite, always
+        )

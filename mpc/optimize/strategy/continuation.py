@@ -1,0 +1,144 @@
+"""Trace the solution from the convex problem at θ = 0 to the true one at θ = 1.
+
+The path is followed on the barrier problem at a fixed μ, and μ goes to zero only at its end. At
+θ = 0 that problem has exactly one solution, and a warm start is used only to find it sooner. So a
+warm cycle walks the same path as a cold one, and cannot drift to another optimum.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpc.optimize.nlp.problem import Attempt, Point, Problem, SolveError, Solver
+
+MU = 0.01
+TOLERANCE = 1e-9  # on the KKT residual at the end
+THETA0_TOLERANCE = (
+    1e-8  # at θ = 0: near a fork, any trace of the warm start could pick the other branch
+)
+RESTART_MU = 100.0  # a μ that allows long steps when large misses cannot be avoided
+_CAREFUL_STEP = 1 / 4  # a critical point is closed in on down to this step in θ, then passed
+_LEAST_STEP = 1 / 256
+_EASY = 5  # iterations; after a stage as easy as this the step in θ doubles
+
+
+class Pace(NamedTuple):
+    step: float  # the first in θ
+    tolerance: float  # on F_μ along the path
+
+
+ONE_STEP = Pace(1.0, MU)
+"""For constant efficiencies, where the path bends little."""
+CLOSE = Pace(0.5, 1e-8)
+"""For efficiency curves, where it forks often."""
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """How a plan was found, and how good a solution it is."""
+
+    solver: str
+    thetas: tuple[float, ...]
+    kkt_residual: float
+    strict_optimum: bool  # the KKT matrix has the inertia of one at the end
+    critical_points: tuple[float, ...]  # the θ of each stage in which it had another inertia
+    iterations: int
+    warm: bool
+    solves: int = 1  # continuations; more than one where goals conflict or a pump needs a mode
+    notes: tuple[str, ...] = ()  # every retry and change of solver
+
+    @property
+    def path_stable(self) -> bool:
+        return not self.critical_points
+
+    def as_dict(self) -> dict[str, Any]:
+        lists = {key: list(value) for key, value in vars(self).items() if isinstance(value, tuple)}
+        return {**vars(self), **lists, "path_stable": self.path_stable}
+
+
+class Path(NamedTuple):
+    origin: Point  # the solution at θ = 0: the next cycle's warm start
+    end: Attempt
+    certificate: Certificate
+
+
+def trace(solver: Solver, problem: Problem, warm: Point | None, last: float, pace: Pace) -> Path:
+    """Follow the path to θ = `last`, which is reached exactly or not at all."""
+    notes: tuple[str, ...] = ()
+    stage = solver.solve(problem, warm, 0.0, MU, THETA0_TOLERANCE)
+    iterations = stage.iterations
+    if not stage.converged:
+        notes, warm = ("the first solve failed at θ = 0, so it started afresh at a larger μ",), None
+        loose = solver.solve(problem, None, 0.0, RESTART_MU, RESTART_MU)
+        stage = solver.solve(problem, loose.point, 0.0, MU, THETA0_TOLERANCE)
+        iterations += loose.iterations + stage.iterations
+    if not stage.converged:
+        raise SolveError(f"{solver.name} found no solution at θ = 0")
+    origin, thetas, critical, step = stage.point, [0.0], [], pace.step
+    while thetas[-1] < last:
+        theta = min(thetas[-1] + step, last)
+        trial = solver.solve(problem, stage.point, theta, MU, pace.tolerance)
+        iterations += trial.iterations
+        if not trial.converged and step <= _LEAST_STEP:
+            raise SolveError(f"{solver.name} lost the path at θ = {theta:.4g}")
+        if not trial.converged or (not trial.always_definite and step > _CAREFUL_STEP):
+            step /= 2
+            continue
+        if not trial.always_definite:
+            critical.append(theta)
+        stage = trial
+        thetas.append(theta)
+        step *= 2 if trial.iterations <= _EASY else 1
+
+    end = solver.solve(problem, stage.point, last, 0.0, TOLERANCE)
+    iterations += end.iterations
+    if not end.always_definite and last not in critical:
+        critical.append(last)
+    if not (end.converged and end.definite):
+        # Symmetry can hold Newton's method on a ridge between two optima.
+        again = solver.solve(problem, _nudged(problem, stage.point), last, 0.0, TOLERANCE)
+        iterations += again.iterations
+        notes += (f"the solve stopped short of a strict optimum at θ = {last:g}, and was nudged",)
+        end = again if again.converged else end
+    if not end.converged:
+        raise SolveError(f"{solver.name} did not converge at θ = {last:g}")
+    certificate = Certificate(
+        solver.name,
+        tuple(thetas),
+        end.residual,
+        end.definite,
+        tuple(critical),
+        iterations,
+        warm is not None,
+        notes=notes,
+    )
+    return Path(origin, end, certificate)
+
+
+def resume(solver: Solver, problem: Problem, path: Path) -> Path:
+    """Solve another problem from where a path ended, staying near that point."""
+    theta = path.certificate.thetas[-1]
+    start = path.end.point.copy()
+    start[1:, problem.layout.unknowns :] = 0.0  # the rows' slacks were the other problem's
+    stage = solver.solve(problem, start, theta, MU / 100, MU / 100)
+    end = solver.solve(problem, stage.point, theta, 0.0, TOLERANCE)
+    if not end.converged:
+        raise SolveError(f"{solver.name} did not converge at θ = {theta:g}")
+    certificate = replace(
+        path.certificate,
+        kkt_residual=end.residual,
+        strict_optimum=end.definite,
+        iterations=stage.iterations + end.iterations,
+        notes=("a priority slipped on the path from θ = 0, so the solve resumed where it held",),
+    )
+    return Path(path.origin, end, certificate)
+
+
+def _nudged(problem: Problem, point: Point) -> Point:
+    """Move each flow by a part of its distance to its bounds, the same way every time."""
+    n = problem.layout.unknowns
+    room = np.minimum(point[0, :n] - problem.low[:n], problem.high[:n] - point[0, :n])
+    moved = point.copy()
+    moved[0, :n] += np.where(np.isfinite(room), room, 0.0) * 0.2 * np.sin(np.arange(n) ** 2)
+    return moved

@@ -1,0 +1,1 @@
+"""The river in plain numbers: heads, power, routing and the water balance."""

@@ -1,0 +1,1 @@
+"""What the controller is told of the future in a replay."""

@@ -1,0 +1,1 @@
+"""Series from files, and a plan to one."""

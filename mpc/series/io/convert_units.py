@@ -1,0 +1,85 @@
+"""From the unit that a file or its user states to inner units."""
+
+import math
+from dataclasses import replace
+from typing import get_args
+
+from mpc.common.units import INNER_UNIT, Kind, is_unit, unit_factor
+from mpc.series.io.formats.column import fold, setting
+from mpc.series.time.timeseries import TimeSeries
+from mpc.system import InputError
+
+# What a rate may be given as instead, summed over each interval: a volume, a depth, an energy.
+_RATES: tuple[Kind, ...] = ("flow", "evaporation", "power")
+_FLOW_DAYS = ("cfsd", "cmsd")
+
+
+def to_inner_units(
+    series: TimeSeries, stated: str | None, given: str | None, kind: Kind | None, summed: bool
+) -> TimeSeries:
+    """`stated` is the file's unit and `given` the user's. Without `kind`, the unit tells it."""
+    unit, notes = _settle(stated, given, kind)
+    if unit is None:
+        return replace(series, kind=kind)
+    if kind is None:
+        kind = kind_of_unit(unit)
+        if kind == "volume" and (summed or unit.lower() in _FLOW_DAYS):
+            kind = "flow"
+    if kind is None:
+        if unit != stated and not is_unit(unit):
+            raise InputError(f"unknown unit {unit!r}")
+        notes += (f"{unit!r} is no flow, level, volume, power or price; its numbers are unchanged",)
+        return replace(series, unit=unit, notes=series.notes + notes)
+    if (factor := _factor(unit, kind)) is not None:
+        values = series.values * factor
+    elif (factor := _total_factor(unit, kind)) is not None:
+        values = series.values * factor / (series.ends - series.begins)
+        notes += (f"turned {unit} per interval into the mean {kind} over it",)
+    else:
+        try:
+            unit_factor(unit, kind)
+        except InputError as error:
+            if given:
+                raise
+            raise InputError(
+                f"{error}, from the file; say what its numbers are in, as in "
+                + setting("unit", INNER_UNIT[kind])
+            ) from None
+    return replace(series, values=values, unit=unit, kind=kind, notes=series.notes + notes)
+
+
+def kind_of_unit(unit: str) -> Kind | None:
+    """A percentage may be of anything, so it has no kind."""
+    kinds = sorted(get_args(Kind), key=lambda kind: (INNER_UNIT[kind] != unit, kind != "flow"))
+    return next((k for k in kinds if k != "fraction" and _factor(unit, k) is not None), None)
+
+
+def _factor(unit: str, kind: Kind) -> float | None:
+    try:
+        return unit_factor(unit, kind)
+    except InputError:
+        return None
+
+
+def _total_factor(unit: str, kind: Kind) -> float | None:
+    return _factor(f"{unit}/s", kind) if kind in _RATES else None
+
+
+def _settle(
+    stated: str | None, given: str | None, kind: Kind | None
+) -> tuple[str | None, tuple[str, ...]]:
+    if not stated or not given or stated == given:
+        return given or stated, ()
+    own = kind if kind and _factor(stated, kind) is not None else kind_of_unit(stated)
+    if own is None and stated != "%" and _total_factor(stated, "power") is None:
+        same = fold(stated) == fold(given)
+        return given, () if same else (f"took its numbers as {given}; the file says {stated!r}",)
+    measures = [_factor(unit, own or "fraction") for unit in (stated, given)]
+    if measures[0] is None:
+        measures = [_total_factor(unit, "power") for unit in (stated, given)]
+    if measures[0] and measures[1] and math.isclose(measures[0], measures[1], rel_tol=1e-9):
+        return given, ()
+    raise InputError(
+        f"the file gives the unit {stated!r}, but unit (--unit) says {given!r}; it names what the "
+        "file's numbers are in, so leave it out or mend the file"
+    )

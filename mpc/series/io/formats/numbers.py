@@ -1,0 +1,156 @@
+"""Numbers as people write them. A decimal mark is taken from the file's evidence, or refused."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from mpc.series.io.formats.column import Exact, quote, setting
+from mpc.series.io.formats.headings import is_plain_unit
+from mpc.system import Array, InputError
+from mpc.system.schema.sources import Source
+
+MISSING_NUMBERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
+_BLANKS = {"", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "<na>", "null"}
+_BLANKS |= {"none", "missing", "n/e", "#n/a", "#nv"}
+# Agencies' reasons for a missing value, and spreadsheets' errors.
+_CODES = {"m", "ice", "eqp", "ssn", "dis", "bkw", "mnt", "rat", "fld", "dry", "***", "brt", "art"}
+_ERROR = re.compile(r"#[A-Z/0]{3,8}[!?]")
+
+_SHAPE = re.compile(r"[-+−(]?[.,]?\d[\d.,' ’\u00a0\u202f]*(?:[eE][-+]?\d+)?[-)]?")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or one and a bit
+_CURRENCY = re.compile(r"^[$€£] ?|(?<=^-)[$€£]| ?[$€£]$")
+_WITH_UNIT = re.compile(r"([-+]?[\d.,]+)\s*([^\d\s.,].{0,15})")
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][-+]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def is_number(cell: str) -> bool:
+    return _SHAPE.fullmatch(cell) is not None
+
+
+def is_blank(cell: str) -> bool:
+    return cell.lower() in _BLANKS
+
+
+def decimal_evidence(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the first cell that can be read only one way."""
+    for cell in cells:
+        if ("." in cell or "," in cell) and not isinstance(cell, Exact):
+            fits = [mark for mark, form in _FORMS.items() if form.fullmatch(cell)]
+            if len(fits) == 1:
+                return fits[0]
+    return None
+
+
+def parse_numbers(
+    cells: Sequence[str],
+    lines: Sequence[int],
+    source: Source,
+    usual_mark: Callable[[str], str | None] = lambda _: ".",
+) -> tuple[Array, tuple[str, ...], str | None]:
+    """A column's values, notes, and the unit if one is typed beside each.
+
+    `usual_mark` is asked about a cell such as 1,234 when the column itself has no evidence.
+    """
+    told = {code.lower() for code in source.missing or ()}
+    texts: dict[str, str] = {}  # each distinct cell that should be a number, tidied
+    codes = set()
+    exact = np.array([isinstance(cell, Exact) for cell in cells], dtype=bool)
+    for cell in dict.fromkeys(cell for cell in cells if not isinstance(cell, Exact)):
+        word = cell.lower()
+        if word in _CODES or (cell[:1] == "#" and word not in _BLANKS and _ERROR.fullmatch(cell)):
+            codes.add(cell)
+        elif word not in _BLANKS and word not in told:
+            texts[cell] = _tidy(cell)
+    unit = _strip_unit(texts)
+    mark = source.decimal or decimal_evidence(texts.values())
+    notes = []
+    if mark is None:
+        doubtful = next((cell for cell, text in texts.items() if _EITHER.fullmatch(text)), None)
+        mark = "." if doubtful is None else usual_mark(texts[doubtful])
+        if mark is None:
+            raise InputError(
+                f"line {lines[cells.index(doubtful)]}: {doubtful!r} may have a decimal mark or a "
+                f"thousands separator; set {setting('decimal', '.')} or {setting('decimal', ',')}"
+            )
+        if doubtful and mark not in texts[doubtful]:
+            notes.append(
+                f"read {doubtful!r} as thousands, since other columns have decimal {mark!r}"
+            )
+    plain = str.maketrans(dict.fromkeys("., '’", "") | {mark: "."})
+    numbers = {}
+    for cell, text in texts.items():
+        if not _FORMS[mark].fullmatch(text):
+            raise InputError(f"line {lines[cells.index(cell)]}: {_complaint(cell, text, mark)}")
+        numbers[cell] = float(text.translate(plain))
+    values = np.array([numbers.get(cell, math.nan) for cell in cells], dtype=float)
+    values[exact] = [float(cell) for cell in cells if isinstance(cell, Exact)]
+    if (huge := np.abs(values) > 1e30).any():
+        row = int(huge.argmax())
+        raise InputError(f"line {lines[row]}: {_complaint(cells[row], '', mark)}")
+    counts = Counter(cell for cell in cells if cell in codes) if codes else Counter()
+    notes += _as_missing(counts) + blank_codes(values, source)
+    return values, tuple(notes), unit
+
+
+def blank_codes(values: Array, source: Source) -> list[str]:
+    """Turn numbers that mark a missing value into NaN, with notes unless the user named them."""
+    coded = np.isin(
+        values, MISSING_NUMBERS if source.missing is None else _numeric_codes(source.missing)
+    )
+    counts = Counter(f"{value:g}" for value in values[coded])
+    values[coded] = np.nan
+    return _as_missing(counts) if source.missing is None else []
+
+
+def _as_missing(counts: Counter[str]) -> list[str]:
+    return [f"read {code!r} as missing ({count}×)" for code, count in counts.items()]
+
+
+def _numeric_codes(codes: Iterable[str]) -> list[float]:
+    texts = (code.replace(",", ".") for code in codes)
+    return [float(text) for text in texts if re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", text)]
+
+
+def _tidy(cell: str) -> str:
+    if not cell.isascii() and not re.search("[²³¹⁰-⁹]$", cell):  # 12¹ is a footnote, not 121
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
+    if cell[-1] == "-":
+        return "-" + cell[:-1]
+    return cell if cell[0].isdigit() and cell[-1].isdigit() else _CURRENCY.sub("", cell)
+
+
+def _strip_unit(texts: dict[str, str]) -> str | None:
+    """If the same unit follows every number, take it off."""
+    unit, bare = None, {}
+    for cell, text in texts.items():
+        match = _WITH_UNIT.fullmatch(text)
+        if not match or match[2] != (unit or match[2]) or not is_plain_unit(match[2]):
+            return None
+        bare[cell], unit = match.groups()
+    texts.update(bare)
+    return unit
+
+
+def _complaint(cell: str, text: str, mark: str) -> str:
+    other = "," if mark == "." else "."
+    if _FORMS[other].fullmatch(text):
+        return (
+            f"{quote(cell)} has the decimal mark {other!r}, but the column is read with {mark!r}; "
+            f"mend the cell, or set {setting('decimal', other)}"
+        )
+    if re.fullmatch(r"\([\d.,]+\)", text):
+        return f"{quote(cell)} is in brackets; write a negative number with a minus sign"
+    return (
+        f"{quote(cell)} is not a usable number; mend it, or if it marks a missing value, set "
+        + setting("missing", cell[:60])
+    )

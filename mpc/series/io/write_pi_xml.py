@@ -1,0 +1,77 @@
+"""A plan as Delft-FEWS PI-XML."""
+
+import math
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+
+from mpc.common.units import parse_duration
+from mpc.system import InputError
+
+_UNITS = {"_m": "m", "_m3s": "m3/s", "_mw": "MW"}
+
+
+def write_pi_xml(table: Any, path: str | Path, step: timedelta | str) -> None:
+    """Write a tidy plan table: a series for each reservoir, quantity and member.
+
+    The reservoir is the `locationId` and the column's name the `parameterId`. Times stay the
+    steps' ends, which is where FEWS stamps a mean.
+    """
+    import pandas as pd
+
+    step = parse_duration(step)
+    units = {c: u for c in table.columns for end, u in _UNITS.items() if str(c).endswith(end)}
+    if not {"time", "reservoir"} <= set(table.columns) or not units or table.empty or not step:
+        raise InputError(
+            f"{path}: a plan needs a step, and rows of time, reservoir and, say, level_m"
+        )
+    table = table.assign(time=pd.to_datetime(table["time"], utc=True))
+    table = table.assign(member=table["member"].fillna("") if "member" in table else "")
+    issued = table["time"].min() - step
+    root = Element("TimeSeries", xmlns="http://www.wldelft.nl/fews/PI", version="1.23")
+    SubElement(root, "timeZone").text = "0.0"
+    for (reservoir, member), rows in table.groupby(["reservoir", "member"], sort=False):
+        rows = rows.sort_values("time")
+        if any(character < " " for character in f"{reservoir}{member}"):
+            raise InputError(f"{path}: XML cannot hold the name {f'{reservoir}{member}'!r}")
+        if rows["time"].duplicated().any() or ((rows["time"] - issued) % step).max():
+            raise InputError(f"{path}: the times of {reservoir} repeat, or are not steps apart")
+        moments = [_moment(time) for time in rows["time"]]
+        for column, unit in units.items():
+            series = SubElement(root, "series")
+            header = SubElement(series, "header")
+            # The schema fixes the order.
+            for tag, content in {
+                "type": "instantaneous" if column.endswith("level_m") else "mean",
+                "locationId": str(reservoir),
+                "parameterId": column,
+                **_member(str(member)),
+                "timeStep": {"unit": "second", "multiplier": str(int(step.total_seconds()))},
+                "startDate": moments[0],
+                "endDate": moments[-1],
+                "forecastDate": _moment(issued),
+                "missVal": "NaN",
+                "units": unit,
+            }.items():
+                if isinstance(content, dict):
+                    SubElement(header, tag, content)
+                else:
+                    SubElement(header, tag).text = content
+            for moment, value in zip(moments, rows[column].astype(float), strict=True):
+                text = repr(value) if math.isfinite(value) else "NaN"
+                SubElement(series, "event", moment, value=text)
+    indent(root)
+    try:
+        ElementTree(root).write(path, encoding="UTF-8", xml_declaration=True)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def _moment(time: Any) -> dict[str, str]:
+    return {"date": f"{time:%Y-%m-%d}", "time": f"{time:%H:%M:%S}"}
+
+
+def _member(name: str) -> dict[str, str]:
+    tag = "ensembleMemberIndex" if name.isdecimal() else "ensembleMemberId"
+    return {"ensembleId": "headrace", tag: name} if name else {}

@@ -1,0 +1,1 @@
+"""Clocks, intervals, and alignment to the control step."""

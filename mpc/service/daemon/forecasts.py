@@ -1,0 +1,127 @@
+"""Forecasts from the database, on the control step."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection
+
+from mpc.common.units import parse_zone
+from mpc.series import TimeSeries, resample
+from mpc.series.load import check_series
+from mpc.series.time.align import describe_gaps
+from mpc.store import ForecastValue
+from mpc.store.inputs import issue_times, read_forecast
+from mpc.system import Array, InputError, System, format_time
+from mpc.system.schema.sources import MAX_MEMBERS
+
+OFF = math.inf
+"""In a goal's layer, a step in which the goal is said not to apply."""
+MAX_ISSUES = 4  # older ones than these are not asked to fill what the newest leaves open
+_ABSURD = 1e9  # no flow, level or price; such a number is a code for "missing"
+
+
+class Layer(NamedTuple):
+    """What one source says of a series."""
+
+    source: str  # in words
+    values: Array  # by member and step; NaN where it says nothing
+    members: tuple[str, ...] = ()
+    weights: tuple[float, ...] = ()
+    nearest: float = math.nan  # its value nearest in time, should it miss every step
+    notes: tuple[str, ...] = ()
+    faults: tuple[str, ...] = ()  # notes that deserve an alarm
+
+    def mean(self) -> Array:
+        return np.array(self.weights) @ self.values if self.members else self.values[0]
+
+
+def issued_layers(
+    connection: Connection, system: System, name: str, time: datetime, steps: int
+) -> Iterator[Layer]:
+    """The forecasts of a series issued by `time`, newest first. Each is read only if asked for."""
+    for issued in issue_times(connection, name, time, MAX_ISSUES):
+        source = f"the forecast of {format_time(issued)}"
+        try:
+            yield _layer(system, name, source, read_forecast(connection, name, issued), time, steps)
+        except InputError as error:
+            blank = np.full((1, steps), np.nan)
+            yield Layer(source, blank, faults=(f"{source} is not used: {error}",))
+
+
+def aligned(
+    system: System,
+    name: str,
+    source: str,
+    members: Sequence[TimeSeries],
+    time: datetime,
+    steps: int,
+) -> Layer:
+    """Each of `members` holds one or more of them, on stamps of its own."""
+    instant, max_gap = system.signals[name].instant, system.series[name].max_gap
+    found = [
+        resample(one, time, system.control.step, steps, instant=instant, max_gap=max_gap)
+        for one in members
+    ]
+    values = np.concatenate([each.values for each in found])
+    filled = [gap for each in found for gap in each.gaps if gap.filled]
+    notes = (f"interpolated {describe_gaps(filled)}",) if filled else ()
+    nearest = math.nan
+    if np.isnan(values).all() and (known := ~np.isnan(members[0].values[0])).any():
+        distance = np.abs(members[0].stamps[known] - time.timestamp())
+        nearest = float(members[0].values[0, known][distance.argmin()])
+    return Layer(source, values, nearest=nearest, notes=notes)
+
+
+def _layer(
+    system: System, name: str, source: str, rows: list[ForecastValue], time: datetime, steps: int
+) -> Layer:
+    samples: dict[str, dict[int, float]] = {}
+    given: dict[str, float] = {}
+    for moment, value, member, weight in rows:  # of two for one time, the later row counts
+        own = samples.setdefault(str(member or ""), {})
+        own[round(moment.timestamp())] = value if abs(value) < _ABSURD else math.nan
+        if weight is not None and not math.isnan(weight):
+            given[str(member or "")] = weight
+    if len(samples) > MAX_MEMBERS:
+        raise InputError(f"it has {len(samples)} members; the limit is {MAX_MEMBERS}")
+    signal, faults = system.signals[name], []
+    members = sorted(samples, key=_in_natural_order)
+    if empty := [m for m in members if signal.required and np.isnan([*samples[m].values()]).all()]:
+        faults.append(f"member {empty[0]} of {source} holds no values, so it is left out")
+        members = [member for member in members if member not in empty]
+    if not members:
+        raise InputError("it holds no values")
+    series = [_series(system, name, samples[member]) for member in members]
+    for one in series:
+        check_series(one, signal)
+    layer = aligned(system, name, source, series, time, steps)
+    if not signal.required:  # a blank switches a goal off, where older sources must not return
+        covers = [TimeSeries(s.stamps, s.begins, s.ends, np.zeros_like(s.values)) for s in series]
+        covered = ~np.isnan(aligned(system, name, source, covers, time, steps).values)
+        layer = layer._replace(values=np.where(covered & np.isnan(layer.values), OFF, layer.values))
+    if len(members) == 1:
+        return layer._replace(faults=tuple(faults))
+    stated = system.series[name].weights or ()
+    weights = [given.get(m, math.nan) for m in members] if given else list(stated)
+    if len(weights) != len(members) or not all(0 < weight < _ABSURD for weight in weights):
+        faults += [f"{source} lacks a weight above zero for each member"] if weights else []
+        weights = [1.0] * len(members)
+    shares = tuple(weight / sum(weights) for weight in weights)
+    return layer._replace(members=tuple(members), weights=shares, faults=tuple(faults))
+
+
+def _series(system: System, name: str, samples: dict[int, float]) -> TimeSeries:
+    interval = system.series[name].interval
+    if len(samples) == 1 and interval in (None, "uneven"):
+        interval = system.control.step
+    stamps, zone = np.array([*samples]), parse_zone(system.control.timezone)
+    return TimeSeries.of(stamps, [*samples.values()], interval=interval, zone=zone)
+
+
+def _in_natural_order(member: str) -> list[tuple[int, str]]:
+    """Members of different series belong together by index, so 2 must come before 10."""
+    return [(len(part) * part.isdigit(), part) for part in re.split(r"(\d+)", member)]

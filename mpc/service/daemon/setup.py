@@ -1,0 +1,66 @@
+"""All that the daemon makes of a system file, checked before any of it is used."""
+
+import logging
+from dataclasses import dataclass
+from datetime import datetime
+
+from mpc.series import Forecaster, Inputs, Outlook, load_inputs
+from mpc.service.daemon.timing import Timing, make_timing
+from mpc.service.simulation.series_window import SeriesWindow, first_step, forecast_window
+from mpc.service.simulation.simulator import Simulator
+from mpc.store.river import PlantKind, River
+from mpc.system import System
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Options:
+    simulate: bool = False  # the plant runs inside the daemon
+    speed: float | None = None  # of a simulated clock; None on the wall clock
+    steps: int | None = None  # stop when the database holds this many cycles
+
+    @property
+    def plant(self) -> PlantKind:
+        return "simulated" if self.simulate else "real" if self.speed is None else "separate"
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    system: System
+    inputs: Inputs
+    timing: Timing
+    start: datetime | None = None  # of a simulated clock
+    script: SeriesWindow[Forecaster] | None = None
+    simulator: Simulator | None = None
+
+    def scripted(self, time: datetime) -> Outlook | None:
+        """A simulation's forecast for the step from `time`."""
+        found = self.script and self.script.at(time)
+        return found[0](found[1]) if found else None
+
+    def has_ended(self, time: datetime) -> bool:
+        """Whether a simulation's series end before the step from `time` does."""
+        if self.simulator and not self.simulator.has_actuals(time):
+            return True
+        return self.script is not None and self.script.at(time) is None
+
+
+def make_setup(system: System, options: Options, river: River | None = None) -> Setup:
+    """`river` says where a simulation stands, if it has begun."""
+    inputs = load_inputs(system)
+    if system.opcua and not options.simulate:
+        from mpc.service.opcua import check_security
+
+        check_security(system)
+        for note in system.opcua.unwritten(system.reservoirs):
+            log.warning(note)
+    if options.speed is None:
+        return Setup(system, inputs, make_timing(system, inputs.start, None))
+    start = (river and river.start) or first_step(inputs)
+    now = (river and river.clock) or start
+    simulator = Simulator(system, start, options.steps) if options.simulate else None
+    script = forecast_window(inputs, start, options.steps if options.simulate else None)
+    setup = Setup(system, inputs, make_timing(system, now, options.speed), start, script, simulator)
+    setup.has_ended(now)  # prepares both scripts, and so finds any hole in the series now
+    return setup

@@ -1,0 +1,1 @@
+"""One closed loop over the series, and its baselines."""

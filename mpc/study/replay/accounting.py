@@ -1,0 +1,108 @@
+"""What a run earned, spilled and missed, counted the same way whoever made the decisions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpc.physics import hydraulics
+from mpc.series import Outlook
+from mpc.study.replay.violations import Columns, Why, find_misses
+from mpc.system import Array, System, format_time
+from mpc.system.results import totals
+
+_LOAD = 0.8  # of max_flow: where a turbine is taken to run when stored water is valued
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What happened to the river."""
+
+    columns: Columns
+    water_before: Array  # m³ in each reservoir and on its way to it
+    water_after: Array
+    why: Why
+
+
+def account(system: System, actuals: Outlook, run: Run, final: bool) -> dict[str, Any]:
+    """The part of a summary that follows from the trajectory."""
+    seconds, power = system.control.seconds, run.columns["power_mw"]
+    price = None if system.objective.price is None else actuals.mean(system.objective.price)
+    given = np.array([actuals.mean(value)[-1] for value in system.water_values])
+    sums = totals(system, power.sum(axis=1), price, float(run.water_after @ given))
+    gained, mwh = run.water_after - run.water_before, yields(system, actuals)
+    worth = np.where(_valued(system), given, mwh * _rate(system, actuals))
+    earned = sums["revenue" if system.objective.maximize == "revenue" else "energy_mwh"]
+    spill = np.nansum(run.columns["spill_m3s"], axis=0) * seconds
+    violations, hours = find_misses(system, actuals, run.columns, run.why, final)
+    return {
+        "name": system.name,
+        "start": format_time(actuals.start),
+        "end": format_time(actuals.end_of(actuals.steps - 1)),
+        "steps": actuals.steps,
+        **sums,
+        "spill_m3": float(spill.sum()),
+        "stored_mwh": float(gained @ mwh),
+        "adjusted_value": earned + float(gained @ worth),
+        "adjustment": _method(system),
+        **hours,
+        "violations": violations,
+        "reservoirs": {
+            name: {
+                "energy_mwh": float(power[:, r].sum() * seconds / 3600),
+                "spill_m3": float(spill[r]),
+                "stored_m3": float(gained[r]),
+            }
+            for r, name in enumerate(system.names)
+        },
+    }
+
+
+def yields(system: System, actuals: Outlook) -> Array:
+    """MWh from a m³ through each plant and all below it, at the initial levels.
+
+    They depend on no decision, so every side of a comparison gets the same.
+    """
+
+    def mean(value: float | str) -> float:
+        return float(actuals.mean(value).mean())
+
+    reservoirs = list(system.reservoirs.values())
+    levels = [r.initial_level or 0.0 if r.pool else mean(r.level or 0.0) for r in reservoirs]
+    mwh = np.zeros(len(reservoirs))
+    for r in reversed(system.order):
+        below, turbine = system.below[r], reservoirs[r].turbine
+        mwh[r] = 0.0 if below is None else mwh[below]
+        if turbine and (flow := _LOAD * mean(turbine.max_flow.most)):
+            under = levels[r if below is None else below]
+            gross = hydraulics.gross_head(reservoirs[r], levels[r], under, flow, mean)
+            mwh[r] += hydraulics.generated(reservoirs[r], gross, flow) / flow / 3600
+    return mwh
+
+
+def _rate(system: System, actuals: Outlook) -> float:
+    """What a stored MWh adds to the objective. Nobody has to sell one at a loss."""
+    if system.objective.maximize == "energy" or system.objective.price is None:
+        return 1.0
+    return max(float(actuals.mean(system.objective.price).mean()), 0.0)
+
+
+def _valued(system: System) -> list[bool]:
+    pairs = zip(system.reservoirs.values(), system.water_values, strict=True)
+    return [reservoir.water_value is not None or bool(value) for reservoir, value in pairs]
+
+
+def _method(system: System) -> str:
+    earned, pairs = (
+        system.objective.maximize,
+        zip(system.reservoirs.values(), _valued(system), strict=True),
+    )
+    valued = {given for reservoir, given in pairs if reservoir.pool}
+    derived = "by the energy that it would yield in the plants below at the initial levels"
+    derived += ", at the period's mean price" if earned == "revenue" else ""
+    how = derived
+    if True in valued:
+        how = "at its water_value" + (
+            f", or where there is none, {derived}" if False in valued else ""
+        )
+    return f"The adjusted value is the {earned} plus the change in stored water, valued {how}."

@@ -1,0 +1,166 @@
+"""What really happened: as a side of a comparison, and as a test of the plant's power model."""
+
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpc.physics import hydraulics
+from mpc.series import Outlook, actual, resample
+from mpc.study.replay.accounting import Run
+from mpc.study.replay.closed_loop import Simulation
+from mpc.study.replay.violations import Columns, Reason
+from mpc.system import Array, NoResultError, System
+
+CAVEAT = (
+    "The gap to the record is no achievable gain: the real operators followed demand, kept duties "
+    "that this model may lack, and did not know the future."
+)
+
+_MOST_MISSING = 0.1  # of a recorded flow's steps; more cannot be filled in with a clear conscience
+_COLUMNS = {"level": "level_m", "turbine": "turbine_m3s", "spill": "spill_m3s", "power": "power_mw"}
+
+
+def recorded_columns(system: System, actuals: Outlook) -> dict[str, Array]:
+    """The columns of which any reservoir has a record; NaN where it has none."""
+    columns = {}
+    for quantity, column in _COLUMNS.items():
+        series = [getattr(r.recorded, quantity) for r in system.reservoirs.values()]
+        if any(series):
+            columns[column] = np.column_stack([actuals.mean(name or np.nan) for name in series])
+    return columns
+
+
+def power_model(simulation: Simulation) -> list[dict[str, Any]]:
+    """The model's power from the recorded flows, against the recorded power."""
+    record = recorded_columns(simulation.system, simulation.actuals)
+    if "power_mw" not in record or "turbine_m3s" not in record:
+        return []
+    errors = _model(simulation, record).power - record["power_mw"]
+    rows = []
+    for r, (name, reservoir) in enumerate(simulation.system.reservoirs.items()):
+        known = _measured(simulation, reservoir.recorded.turbine) & _measured(
+            simulation, reservoir.recorded.power
+        )
+        if known.any():
+            rows.append(
+                {
+                    "reservoir": name,
+                    "steps": int(known.sum()),
+                    "recorded_mean_mw": float(record["power_mw"][known, r].mean()),
+                    "bias_mw": float(errors[known, r].mean()),
+                    "rms_error_mw": float(np.sqrt(np.mean(errors[known, r] ** 2))),
+                    "level_recorded": not reservoir.pool or reservoir.recorded.level is not None,
+                }
+            )
+    return rows
+
+
+def _measured(simulation: Simulation, name: str | None) -> np.ndarray:
+    """The steps that a series has a value for. One that fills a gap says nothing of the model."""
+    if name is None or name not in simulation.inputs.series:
+        return np.full(simulation.steps, name is not None)
+    series, step = simulation.inputs.series[name], simulation.system.control.step
+    values = resample(
+        series, simulation.start, step, simulation.steps, instant=False, max_gap=timedelta(0)
+    )
+    return ~np.isnan(values[0][0])
+
+
+def _lacking(simulation: Simulation) -> str | None:
+    """Why the record cannot be compared with, if it cannot."""
+    for name, reservoir in simulation.system.reservoirs.items():
+        key = f"reservoirs.{name}.recorded.turbine"
+        if reservoir.pump:
+            return f"{name} has a pump, and a record holds no pumping"
+        if reservoir.turbine and reservoir.recorded.turbine is None:
+            return f"{key} is missing"
+        if reservoir.turbine and reservoir.recorded.turbine:
+            share = np.isnan(simulation.actuals.mean(reservoir.recorded.turbine)).mean()
+            if share > _MOST_MISSING:
+                return f"{key} has no value in {share:.0%} of the steps"
+    return None
+
+
+def run_record(simulation: Simulation) -> tuple[Run, list[str]]:
+    """The recorded releases and levels under the plant's physics, and what had to be assumed."""
+    system, record = simulation.system, recorded_columns(simulation.system, simulation.actuals)
+    if cause := _lacking(simulation):
+        raise NoResultError(f"the record cannot be compared with: {cause}")
+    model, notes = _model(simulation, record), []
+    unknown = np.full(model.power.shape, np.nan)
+    columns = dict.fromkeys(("level_m", "spill_m3s", "diversion_m3s", "pump_m3s"), unknown)
+    columns |= record | {"turbine_m3s": model.turbine, "power_mw": model.power}
+    water = np.zeros((2, len(system.names)))
+    for r, (name, reservoir) in enumerate(simulation.plant.system.reservoirs.items()):
+        if reservoir.turbine and (holes := np.isnan(record["turbine_m3s"][:, r]).sum()):
+            notes.append(f"the recorded turbine flow of {name} is interpolated in {holes} steps")
+        if reservoir.pool:
+            water[:, r] = reservoir.pool.volumes(model.levels[[0, -1], r])
+    for quantity, fate in (("level", "it is held at initial_level"), ("spill", "none is counted")):
+        names = [
+            name
+            for r, (name, reservoir) in enumerate(system.reservoirs.items())
+            if (reservoir.pool if quantity == "level" else reservoir.spillway)
+            and np.isnan(columns[_COLUMNS[quantity]][:, r]).all()
+        ]
+        notes += [f"no {quantity} of {', '.join(names)} is recorded, so {fate}"] if names else []
+    return Run(columns, water[0], water[1], lambda *_: Reason(cause="so the record has it")), notes
+
+
+class _Model(NamedTuple):
+    levels: Array  # from the start of the first step
+    turbine: Array
+    power: Array
+
+
+def _model(simulation: Simulation, record: Columns) -> _Model:
+    system, actuals = simulation.plant.system, simulation.actuals
+    blank = np.full((simulation.steps, len(system.names)), np.nan)
+    turbine, spill = (
+        np.column_stack([_filled(flow, 0.0) for flow in record.get(name, blank).T]).clip(0)
+        for name in ("turbine_m3s", "spill_m3s")
+    )
+    levels = _levels(simulation)
+    working = (levels[1:] + levels[:-1]) / 2 if system.control.head_at == "mean" else levels[1:]
+    power = np.zeros_like(blank)
+    for step, at in enumerate(working.tolist()):
+
+        def value_of(value: float | str, step: int = step) -> float:
+            return actuals.values[value].item(0, step) if isinstance(value, str) else value
+
+        for r, (plant, below) in enumerate(
+            zip(system.reservoirs.values(), system.below, strict=True)
+        ):
+            flow = turbine.item(step, r)
+            outflow = plant.outflow(flow, spill.item(step, r))
+            gross = hydraulics.gross_head(
+                plant, at[r], at[r if below is None else below], outflow, value_of
+            )
+            power[step, r] = hydraulics.generated(plant, gross, flow)
+    return _Model(levels, turbine, power)
+
+
+def _levels(simulation: Simulation) -> Array:
+    system, columns = simulation.system, []
+    for reservoir in system.reservoirs.values():
+        if name := reservoir.recorded.level:
+            before = simulation.start - system.control.step
+            levels = actual(system, simulation.inputs, before, simulation.steps + 1, [name]).mean(
+                name
+            )
+        else:
+            levels = simulation.actuals.mean(np.nan if reservoir.level is None else reservoir.level)
+            levels = np.concatenate([levels[:1], levels])
+        fixed = (
+            reservoir.initial_level
+            if reservoir.pool
+            else simulation.actuals.mean(reservoir.level or 0.0)[0]
+        )
+        columns.append(_filled(levels, fixed or 0.0))
+    return np.column_stack(columns)
+
+
+def _filled(values: Array, otherwise: float) -> Array:
+    known, at = ~np.isnan(values), np.arange(len(values))
+    return np.interp(at, at[known], values[known]) if known.any() else np.full(len(at), otherwise)

@@ -1,0 +1,121 @@
+"""The closed loop over the series, as fast as it goes."""
+
+import json
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mpc.common.files import replacing, to_csv
+from mpc.optimize import SolverChoice
+from mpc.series import Outlook
+from mpc.study.replay import recorded
+from mpc.study.replay.baselines import BASELINES, TITLES, PolicyRun, check_controller, run_policy
+from mpc.study.replay.closed_loop import Progress, Simulation, set_up_simulation
+from mpc.study.replay.cycle_log import Spread
+from mpc.system import InputError, NoResultError, System, load_system
+from mpc.system.results import tidy
+
+FILES = ("trajectory.csv", "cycles.csv", "summary.json", "report.html")
+
+_CONTROLLERS = tuple(name for name in TITLES if name != "record")
+_SHARED_KEYS = ("name", "start", "end", "steps", "adjustment", "explanations")
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    system: System = field(repr=False)
+    trajectory: pd.DataFrame  # what the plant did: a row per step and reservoir
+    cycles: pd.DataFrame  # how each step was decided
+    summary: dict[str, Any]
+    _actuals: Outlook = field(repr=False)
+    _widest: Spread | None = field(default=None, repr=False)
+
+    def write(self, out: str | Path, units: str = "metric") -> None:
+        """Write the two tables, the summary and the report into a folder."""
+        from mpc.study.reports.replay import write_replay_report
+
+        trajectory, cycles, summary, report = (Path(out) / name for name in FILES)
+        _write_long(self.trajectory, trajectory)
+        _write_long(self.cycles, cycles)
+        with replacing(summary) as draft:
+            draft.write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n")
+        write_replay_report(self, report, units)
+
+
+def _write_long(table: pd.DataFrame, path: Path, rows: int = 2000) -> None:
+    """A piece at a time, since as text a table is several times its size."""
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        for first in range(0, len(table), rows):
+            text = to_csv(table.iloc[first : first + rows])
+            file.write(text.partition("\n")[2] if first else text)
+
+
+def replay(
+    system: System | str | Path,
+    *,
+    start: datetime | str | None = None,
+    end: datetime | str | None = None,
+    steps: int | None = None,
+    forecast: str | None = None,
+    controller: str = "mpc",
+    solver: SolverChoice = "auto",
+    baselines: bool = False,
+    progress: Progress | None = None,
+) -> Replay:
+    """Run the controller against the simulated plant.
+
+    With `baselines`, the summary compares it with other ways to run the same plant and inflows.
+    """
+    check_controller(controller, _CONTROLLERS)
+    if controller == "foresight" and forecast not in (None, "perfect"):
+        raise InputError(f"foresight knows the future, so it takes no forecast {forecast!r}")
+    system = system if isinstance(system, System) else load_system(system)
+    simulation = set_up_simulation(system, start, end, steps)
+    others = [name for name in BASELINES if baselines and name != controller]
+    if not recorded.recorded_columns(system, simulation.actuals):
+        others = [name for name in others if name != "record"]
+
+    def share(number: int) -> Progress | None:
+        parts = 1 + len(set(others) - {"record"})
+        return (lambda done, of: progress(number * of + done, parts * of)) if progress else None
+
+    result = as_replay(
+        simulation, run_policy(simulation, controller, forecast, solver, share(0), explain=True)
+    )
+    if baselines:
+        result.summary["baselines"] = [
+            _baseline(simulation, name, forecast, solver, share(number), result.summary)
+            for number, name in enumerate(others, start=1)
+        ]
+    return result
+
+
+def as_replay(simulation: Simulation, policy: PolicyRun) -> Replay:
+    system, actuals, columns = simulation.system, simulation.actuals, dict(policy.run.columns)
+    if system.objective.price is not None:
+        columns["price"] = actuals.mean(system.objective.price)[:, None]
+    record = recorded.recorded_columns(system, actuals)
+    columns |= {f"recorded_{name}": values for name, values in record.items()}
+    trajectory = policy.cycle_log.annotate(tidy(system, simulation.start, columns))
+    summary = policy.summary | ({"power_model": recorded.power_model(simulation)} if record else {})
+    return Replay(system, trajectory, policy.cycles, summary, actuals, policy.cycle_log.widest)
+
+
+def _baseline(
+    simulation: Simulation,
+    name: str,
+    forecast: str | None,
+    solver: SolverChoice,
+    progress: Progress | None,
+    told: dict[str, Any],
+) -> dict[str, Any]:
+    """A baseline that fails is reported, and costs the replay nothing."""
+    try:
+        summary = run_policy(simulation, name, forecast, solver, progress).summary
+    except NoResultError as error:
+        return {"controller": name, "error": str(error)}
+    summary["notes"] = [note for note in summary["notes"] if note not in told["notes"]]
+    return {key: value for key, value in summary.items() if key not in _SHARED_KEYS}

@@ -1,0 +1,100 @@
+"""The reports of a replay and of a plan."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mpc import charts
+from mpc.optimize import Plan
+from mpc.series import Outlook
+from mpc.study.replay import recorded
+from mpc.study.reports import wording
+from mpc.study.reports.page import Plot, write_page
+from mpc.system import System, format_time
+
+if TYPE_CHECKING:
+    from mpc.study.replay.run import Replay
+
+_MOST_DETAIL = 200_000  # rows; a longer run keeps only means and extremes in its report
+_MOST_LEVELS = 8  # in the overview
+_OWN_PANELS = ("level", "release", "spill", "power", "water_value")
+
+
+def write_replay_report(replay: "Replay", path: str | Path, units: str = "metric") -> None:
+    system, summary, widest = replay.system, replay.summary, replay._widest
+    view = charts.View(system.control.timezone, units)
+    spread = widest and _Plots(system, widest.table(system), widest.outlook, view, linked=False)
+    write_page(
+        "replay.html",
+        path,
+        view,
+        system=system,
+        summary=summary,
+        plots=_Plots(system, replay.trajectory, replay._actuals, view),
+        spread=spread,
+        spread_at=widest and format_time(widest.start),
+        wording=wording,
+        recorded=any(name.startswith("recorded_") for name in replay.trajectory),
+        caveat=recorded.CAVEAT,
+    )
+
+
+def write_plan_report(
+    plan: Plan, path: str | Path, deformation: pd.DataFrame | None = None, units: str = "metric"
+) -> None:
+    """`deformation` holds plans from θ = 0 to 1, in one table with a `theta` column."""
+    system, bent = plan.system, None
+    view = charts.View(system.control.timezone, units)
+    if deformation is not None:
+        bent = Plot(charts.deformation(system, deformation, view), linked=False)
+    write_page(
+        "plan.html",
+        path,
+        view,
+        system=system,
+        summary=plan.summary(),
+        end=format_time(plan.now.outlook.end_of(plan.steps - 1)),
+        plots=_Plots(system, plan.table(), plan.now.outlook, view),
+        deformation=bent,
+        stages=[] if deformation is None else _stages(system, deformation),
+    )
+
+
+class _Plots:
+    """One table's plots, made when the template comes to them."""
+
+    def __init__(
+        self,
+        system: System,
+        table: pd.DataFrame,
+        outlook: Outlook,
+        view: charts.View,
+        linked: bool = True,
+    ) -> None:
+        self.system, self.table, self.outlook = system, table, outlook
+        self.view, self.linked = view, linked
+        self.thinned = len(table) > len(system.names) * (view.points or len(table))
+        self.detailed = self.thinned and len(table) <= _MOST_DETAIL
+
+    def cascade(self) -> Plot:
+        pools = sum(r.pool is not None for r in self.system.reservoirs.values())
+        return self.draw(None, ("level", "power", "price")[pools > _MOST_LEVELS :])
+
+    def reservoir(self, name: str) -> Plot:
+        return self.draw([name], _OWN_PANELS)
+
+    def draw(self, reservoirs: list[str] | None, panels: tuple[str, ...]) -> Plot:
+        def seen(view: charts.View) -> charts.Figure:
+            chosen: dict[str, Any] = {"reservoirs": reservoirs, "panels": panels, "view": view}
+            return charts.timeline(self.system, self.table, outlooks=[self.outlook], **chosen)
+
+        detail = seen(replace(self.view, points=None)) if self.detailed else None
+        return Plot(seen(self.view), detail, self.linked)
+
+
+def _stages(system: System, table: pd.DataFrame) -> list[tuple[float, float]]:
+    """Each θ, and the energy of its plan."""
+    energy = table.groupby("theta").power_mw.sum() * system.control.seconds / 3600
+    return list(energy.items())

@@ -1,0 +1,77 @@
+"""Numbers and findings in words, the same in a report and on the terminal."""
+
+import math
+from typing import Any
+
+from mpc.study.replay.baselines import TITLES
+
+_SOURCES = {
+    "cold": "a cold solve",
+    "last_plan": "the last good plan",
+    "safe_rule": "the safe rule",
+}
+
+
+def figure(value: float | None, digits: int = 4) -> str:
+    """At least `digits` significant digits, and never an exponent."""
+    if value is None or math.isnan(value):
+        return "–"
+    if abs(value) < 1e-9:
+        return "0"
+    text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "−")
+
+
+def percent(value: float | None) -> str:
+    """A difference, with its sign."""
+    if value is None or math.isnan(value):
+        return "–"
+    return f"{round(value, 2) + 0.0:+,.2f}\u00a0%".replace("-", "−").replace("+0.00", "0.00")
+
+
+def duration(hours: float) -> str:
+    return f"{figure(hours / 24, 3)}\u00a0d" if hours >= 72 else f"{figure(hours, 3)}\u00a0h"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def policies(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    """A replay and its baselines, each with a `title` and its `gap` to the replay in percent."""
+    own, rows = summary["adjusted_value"], []
+    for policy in (summary, *summary.get("baselines", ())):
+        comparable = own and policy is not summary and "error" not in policy
+        gap = 100 * (policy["adjusted_value"] - own) / abs(own) if comparable else None
+        rows.append(policy | {"title": TITLES[policy["controller"]], "gap": gap})
+        if policy is not summary and policy.get("knew") == summary["knew"]:
+            rows[-1]["knew"] = "It had the same forecast."
+    return rows
+
+
+def fallbacks(summary: dict[str, Any]) -> list[str]:
+    return [
+        f"{count(each['cycles'], 'cycle')} fell back on {_SOURCES[each['source']]}, "
+        f"first at {each['first']}: {each['reason']}"
+        for each in summary["fallback_sources"]
+    ]
+
+
+def plan_warnings(summary: dict[str, Any]) -> list[str]:
+    return [
+        f"{count(each['cycles'], 'plan')} warned of a miss that the trajectory does not show. The "
+        f"worst, made at {each['planned_at']}: {each['message']}"
+        for each in summary["plan_warnings"]
+    ]
+
+
+def solver_notes(summary: dict[str, Any]) -> list[str]:
+    notes = summary["certificates"]["notes"]
+    return [f"In {count(plans, 'plan')}, {note}" for note, plans in notes.items()]
+
+
+def flags(summary: dict[str, Any]) -> list[str]:
+    return [
+        f"{each['message']} (flagged {each['kind']} in {count(each['cycles'], 'cycle')})"
+        for each in summary["flags"]
+    ]

@@ -1,0 +1,1 @@
+"""A study: many replays, in parallel, ranked."""

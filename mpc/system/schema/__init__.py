@@ -1,0 +1,1 @@
+"""The tables of the system file, one model for each."""

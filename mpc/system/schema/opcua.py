@@ -1,0 +1,117 @@
+"""`[opcua]`: the plant's OPC UA server, and which of its nodes hold what."""
+
+import re
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, model_validator
+
+from mpc.common.errors import InputError, suggest
+from mpc.common.units import INNER_UNIT, unit_factor
+from mpc.system.schema.fields import Duration, Table
+from mpc.system.schema.goals import kind_of
+from mpc.system.schema.reservoir import MEASURED, Reservoir
+
+
+def _node(text: str) -> str:
+    if not re.fullmatch(r"(ns=\d{1,4};)?(i=\d{1,9}|s=.+|g=[-\da-fA-F]{36})", text):
+        raise InputError(f'{text!r} is no node id such as "ns=2;s=Upper.Level" or "ns=2;i=17"')
+    return text
+
+
+def _url(text: str) -> str:
+    """The messages do not repeat the text, which may hold a password."""
+    if "@" in text:
+        raise InputError("must hold no user or password; give username and password_env")
+    try:
+        parts = urlsplit(text)
+        if parts.scheme == "opc.tcp" and parts.hostname and parts.port:
+            return text
+    except ValueError:
+        pass
+    raise InputError('must be like "opc.tcp://host:4840"')
+
+
+def _variable(text: str) -> str:
+    if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", text):
+        raise InputError('must name an environment variable, such as "PLANT_PASSWORD"')
+    return text
+
+
+Node = Annotated[str, AfterValidator(_node)]
+Variable = Annotated[str, AfterValidator(_variable)]
+
+
+class Tag(Table):
+    shorthand = "node"
+
+    node: Node
+    unit: str | None = None
+
+    def factor(self, quantity: str) -> float:
+        """From the node's unit to the inner one."""
+        kind = kind_of(quantity)
+        return unit_factor(self.unit or INNER_UNIT[kind], kind)
+
+
+class Tags(Table):
+    read: dict[str, Tag] = Field(default_factory=dict)  # by measured quantity
+    write: dict[str, Tag] = Field(default_factory=dict)  # by gate
+
+
+class OpcUa(Table):
+    """Secrets are named, never given: the system file is stored in the database."""
+
+    url: Annotated[str, AfterValidator(_url)]
+    poll: Annotated[Duration, Field(ge=timedelta(milliseconds=10))] | None = None
+    heartbeat: Node | None = None
+    expires: Node | None = None
+    username: str | None = None
+    password_env: Variable | None = None
+    certificate: str | None = None
+    private_key: str | None = None
+    private_key_password_env: Variable | None = None
+    server_certificate: str | None = None
+    server_private_key: str | None = None  # only for `headrace plant --opcua`
+    policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = (
+        "Basic256Sha256"
+    )
+    reservoirs: dict[str, Tags] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        together = ("username password_env", "certificate private_key server_certificate")
+        for keys in map(str.split, together):
+            given = [key for key in keys if getattr(self, key)]
+            if given and (lacking := [key for key in keys if key not in given]):
+                raise InputError(f"{lacking[0]} is missing, and {given[0]} needs it")
+        return self
+
+    def unwritten(self, reservoirs: Mapping[str, Reservoir]) -> list[str]:
+        """A note on each gate whose setpoint has no node to go to."""
+        return [
+            f"opcua.reservoirs.{name}.write.{gate} is not set, so OPC UA never moves that gate"
+            for name, reservoir in reservoirs.items()
+            for gate in reservoir.gates
+            if name not in self.reservoirs or gate not in self.reservoirs[name].write
+        ]
+
+    def check_against(self, reservoirs: Mapping[str, Reservoir]) -> None:
+        nodes = {node: key for key in ("heartbeat", "expires") if (node := getattr(self, key))}
+        for name, tags in self.reservoirs.items():
+            if name not in reservoirs:
+                hint = suggest(name, reservoirs)
+                raise InputError(f"opcua.reservoirs.{name}: no such reservoir; {hint}")
+            for way, known in (("read", MEASURED), ("write", reservoirs[name].gates)):
+                for quantity, tag in getattr(tags, way).items():
+                    key = f"reservoirs.{name}.{way}.{quantity}"
+                    try:
+                        if quantity not in known:
+                            raise InputError(f"unknown key; {suggest(quantity, known)}")
+                        if nodes.setdefault(tag.node, key) != key:
+                            raise InputError(f"is the same node as {nodes[tag.node]}")
+                        tag.factor(quantity)
+                    except InputError as error:
+                        raise InputError(f"opcua.{key}: {error}") from None

@@ -1,0 +1,169 @@
+"""One reservoir with its plant."""
+
+import math
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from mpc.common.errors import InputError
+from mpc.system.schema.fields import (
+    EvaporationValue,
+    Flow,
+    FlowLimit,
+    FlowValue,
+    Level,
+    LevelValue,
+    Power,
+    RiverDuration,
+    Table,
+    WaterValue,
+)
+from mpc.system.schema.gates import Diversion, Pump, Spillway, Tailwater, Turbine
+from mpc.system.schema.storage import Pool, Storage
+
+_STORAGE_KEYS = ("storage", "min_level", "max_level", "initial_level")
+MAX_EVAPORATION = 0.1 / 86400  # m/s; several times what any desert takes
+_MAX_EXCESS = 100.0  # m over max_level; a level in feet with no unit, and no flood
+
+
+class Release(NamedTuple):
+    """A reservoir's setpoints for one step, in m³/s."""
+
+    turbine: float = 0.0
+    spill: float = 0.0
+    diversion: float = 0.0
+    pump: float = 0.0
+
+
+class Reading(NamedTuple):
+    """A measurement. A level is the one at `time`; a flow or power is the mean up to it."""
+
+    time: datetime
+    reservoir: str
+    quantity: str  # one of MEASURED
+    value: float
+    received: datetime | None = None
+
+
+MEASURED = ("level", *Release._fields, "power", "inflow")
+
+
+class Recorded(Table):
+    turbine: str | None = None
+    spill: str | None = None
+    level: str | None = None
+    power: str | None = None
+
+
+class Reservoir(Table):
+    downstream: str | None = None
+    travel_time: RiverDuration = timedelta(0)
+    initial_outflow: Flow | None = None
+    initial_power: Power | None = None
+    level: LevelValue | None = None
+    min_level: LevelValue | None = None
+    max_level: LevelValue | None = None
+    initial_level: Level | None = None
+    crest_level: Level | None = None
+    end_level: LevelValue | None = None
+    end_level_priority: int = Field(default=0, ge=0, strict=True)
+    water_value: WaterValue | None = None
+    storage: Storage | None = None
+    inflow: FlowValue = 0.0
+    withdrawal: FlowLimit = 0.0
+    evaporation: EvaporationValue = 0.0
+    tailwater: Tailwater | None = None
+    turbine: Turbine | None = None
+    spillway: Spillway | None = None
+    diversion: Diversion | None = None
+    pump: Pump | None = None
+    recorded: Recorded = Recorded()
+
+    @cached_property
+    def pool(self) -> Pool | None:
+        """The storage curve; None for a run-of-river plant."""
+        if self.storage is None:
+            return None
+        limits = [x for x in (self.min_level, self.max_level) if isinstance(x, float)]
+        if len(limits) < 2:
+            assert self.initial_level is not None
+            limits.append(self.initial_level)
+        return self.storage.pool(min(limits), max(limits))
+
+    @cached_property
+    def gates(self) -> tuple[str, ...]:
+        """The fields of `Release` that this reservoir has the equipment for."""
+        equipment = (self.turbine, self.spillway, self.diversion, self.pump)
+        return tuple(name for name, has in zip(Release._fields, equipment, strict=True) if has)
+
+    @cached_property
+    def limited_by_head(self) -> bool:
+        """Whether any gate's capacity depends on the levels."""
+        turbine, spillway = self.turbine, self.spillway
+        caps = [machine.max_power for machine in (turbine, self.pump) if machine]
+        ratings = [gate.max_flow.curve for gate in (turbine, spillway) if gate and gate.max_flow]
+        return any(limit is not None for limit in (*caps, *ratings))
+
+    def outflow(self, turbine: float, spill: float) -> float:
+        """The flow in the river below the dam."""
+        return turbine + (spill if self.spills_into_river else 0.0)
+
+    @cached_property
+    def spills_into_river(self) -> bool:
+        """Whether spill joins the turbine flow below the dam, and so counts as outflow."""
+        return self.spillway is None or self.spillway.to in (None, self.downstream)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.level is None:
+            self._check_storage()
+        else:
+            for key in (*_STORAGE_KEYS, "end_level", "crest_level", "evaporation"):
+                if key in self.model_fields_set:
+                    raise InputError(f"level makes a run-of-river plant, which has no {key}")
+            if self.spillway and self.spillway.overflow:
+                raise InputError("spillway.overflow needs storage, since it depends on the level")
+        tail = self.tailwater
+        if self.downstream is None:
+            if tail is None and (self.turbine or self.pump):
+                raise InputError("tailwater is missing, and no downstream pool stands in for it")
+            if tail and (tail.above or tail.downstream_level):
+                raise InputError("tailwater refers to the next pool, but downstream is missing")
+            if self.travel_time:
+                raise InputError("travel_time needs a downstream reservoir")
+        if isinstance(self.evaporation, float) and abs(self.evaporation) > MAX_EVAPORATION:
+            raise InputError('a bare evaporation is in m/s; give its unit, as in "4 mm/d"')
+        return self
+
+    def _check_storage(self) -> None:
+        for key in _STORAGE_KEYS:
+            if getattr(self, key) is None:
+                raise InputError(f"{key} is missing (a run-of-river plant gives level alone)")
+        assert self.storage is not None
+        fixed = {
+            key: value
+            for key in ("min_level", "max_level", "initial_level", "end_level", "crest_level")
+            if isinstance(value := getattr(self, key), float)
+        }
+        for lower, upper in (("min_level", "max_level"), ("max_level", "crest_level")):
+            if lower in fixed and upper in fixed and fixed[lower] > fixed[upper]:
+                raise InputError(f"{lower} {fixed[lower]:g} is above {upper} {fixed[upper]:g}")
+        for key in ("initial_level", "end_level"):
+            excess = fixed.get(key, -math.inf) - fixed.get("max_level", math.inf)
+            if excess > _MAX_EXCESS:
+                raise InputError(
+                    f"{key} {fixed[key]:g} m is {excess:.0f} m above max_level; a bare level is in "
+                    f'm, so give any other unit, as in "{fixed[key]:g} ft"'
+                )
+        table = self.storage.level
+        bottom = table[0] if table else self.storage.bottom if self.storage.area else None
+        for key in ("min_level", "max_level", "initial_level"):
+            if bottom is not None and fixed.get(key, bottom) < bottom - 1e-9:
+                raise InputError(
+                    f"{key} {fixed[key]:g} m is below the bottom of storage, {bottom:g} m"
+                )
+        if table and fixed.get("max_level", table[-1]) > table[-1] + 1e-9:
+            raise InputError(f"max_level is above the storage table, which ends at {table[-1]:g} m")
+        assert self.pool is not None  # builds the curve now, while its faults have a key
