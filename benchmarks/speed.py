@@ -18,8 +18,10 @@ import numpy as np
 
 import mpc
 from benchmarks import peers
-from mpc.optimize import Planner, initial_state
+from mpc.optimize import Planner
+from mpc.optimize.nlp.solution import Solution
 from mpc.optimize.solvers.ipopt import Ipopt
+from mpc.physics.state import initial_state
 from mpc.series import Outlook, load_inputs
 from mpc.system import System, build_system
 
@@ -102,7 +104,7 @@ def large_cascade() -> None:
     agree("IPOPT", ours.plans[3].totals["value"], same_path.plans[3].totals["value"])
     for what, ms in (
         ("--solver ipopt", same_path.ms),
-        ("plain warm IPOPT", _plain_warm_ipopt(ours.plans)),
+        ("plain warm IPOPT", _plain_warm_ipopt(ours.solutions)),
     ):
         report(
             f"20 x 168, times faster than {what}", f"{ours.ms:.0f} and {ms:.0f} ms", ms / ours.ms, 3
@@ -110,19 +112,19 @@ def large_cascade() -> None:
     report("20 x 168, seconds to set up", "with the first plan", ours.setup, 15, at_most=True)
 
 
-def _plain_warm_ipopt(plans: list[mpc.Plan]) -> float:
+def _plain_warm_ipopt(solutions: list[Solution]) -> float:
     """IPOPT at its quickest: θ = 1 alone, from the last solution a step on, at μ = 1e-4."""
-    layout, times = plans[0].posed.problem.layout, []
+    layout, times = solutions[0].problem.layout, []
     solver = Ipopt(layout)
-    for last, plan in pairwise(plans[:6]):
-        start = last.ranked.solution.path.end.point.copy()
+    for last, solution in pairwise(solutions[:6]):
+        start = last.path.end.point.copy()
         by_step = start[:, layout.past :].reshape(5, -1, layout.steps)
         start[:, layout.past :] = by_step.take(range(1, layout.steps + 1), 2, mode="clip").reshape(
             5, -1
         )
         np.divide(1e-4, start[3:], out=start[1:3], where=start[3:] > 0)
         began = perf_counter()
-        if not solver.solve(plan.posed.problem, start, 1.0, 0.0, 1e-8).converged:
+        if solver.solve(solution.problem, start, 1.0, 0.0, 1e-8).failure:
             raise SystemExit("plain warm IPOPT did not converge")
         times.append(perf_counter() - began)
     return 1e3 * float(np.median(times[1:]))  # the first includes its set-up
@@ -217,11 +219,23 @@ class Cycles(NamedTuple):
     setup: float  # seconds up to the first plan
     ms: float  # the median warm cycle
     plans: list[mpc.Plan]
+    solutions: list[Solution]
+
+
+class _Recorder(Planner):
+    """Keeps the solutions behind its plans."""
+
+    solutions: tuple[Solution, ...] = ()
+
+    def _solve(self, *arguments):
+        solved = super()._solve(*arguments)
+        self.solutions += (solved[0].solution,)
+        return solved
 
 
 def _warm_cycles(system: System, outlook: Outlook, solver: str, cycles: int = 8) -> Cycles:
     began = perf_counter()
-    planner, state = Planner(system, solver), initial_state(system)
+    planner, state = _Recorder(system, solver), initial_state(system)
     plans = [planner.plan(state, outlook.window(0, system.control.steps))]
     setup, times = perf_counter() - began, []
     for step in range(1, cycles + 1):
@@ -230,7 +244,7 @@ def _warm_cycles(system: System, outlook: Outlook, solver: str, cycles: int = 8)
         began = perf_counter()
         plans.append(planner.plan(state, window, warm=plans[-1].warm))
         times.append(perf_counter() - began)
-    return Cycles(setup, 1e3 * float(np.median(times)), plans)
+    return Cycles(setup, 1e3 * float(np.median(times)), plans, list(planner.solutions))
 
 
 PARTS = (warm_cycle, large_cascade, long_horizon, ensemble, start_up, whole_replay)

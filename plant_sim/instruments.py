@@ -5,14 +5,14 @@ from datetime import datetime
 
 import numpy as np
 
-from mpc.system import Reading, Release, System
+from mpc.system import GATES, GateFlows, Reading, System
 
 
-def actuate(system: System, time: datetime, setpoints: Sequence[Release]) -> list[Release]:
+def actuate(system: System, time: datetime, setpoints: Sequence[GateFlows]) -> list[GateFlows]:
     """What the gates try to pass. A machine that generates does not pump."""
     errors = _errors(system, time, 0, system.plant.actuator_noise, system.plant.actuator_bias)
     asked = [_off_by(release, error) for release, error in zip(setpoints, errors, strict=True)]
-    return [release._replace(pump=0.0) if release.turbine > 0 else release for release in asked]
+    return [release | {"pump": 0.0} if release["turbine"] > 0 else release for release in asked]
 
 
 def read_levels(system: System, time: datetime, levels: Sequence[float]) -> list[Reading]:
@@ -24,13 +24,13 @@ def read_levels(system: System, time: datetime, levels: Sequence[float]) -> list
 
 
 def read_flows(
-    system: System, time: datetime, flows: Sequence[Release], powers: Sequence[float]
+    system: System, time: datetime, flows: Sequence[GateFlows], powers: Sequence[float]
 ) -> list[Reading]:
     """Spill is read at every dam, since any can be overtopped."""
     errors = _errors(system, time, 2, system.plant.flow_noise, system.plant.flow_bias)
     readings = []
     for r, (name, reservoir) in enumerate(system.reservoirs.items()):
-        for gate, flow in zip(Release._fields, _off_by(flows[r], errors[r]), strict=True):
+        for gate, flow in _off_by(flows[r], errors[r]).items():
             if gate == "spill" or gate in reservoir.gates:
                 readings.append(Reading(time, name, gate, flow))
         if reservoir.turbine or reservoir.pump:
@@ -38,15 +38,15 @@ def read_flows(
     return readings
 
 
-def _off_by(flows: Release, shares: Sequence[float]) -> Release:
-    return Release(*(max(flow * (1 + e), 0.0) for flow, e in zip(flows, shares, strict=True)))
+def _off_by(flows: GateFlows, shares: Sequence[float]) -> GateFlows:
+    return {g: max(flows[g] * (1 + e), 0.0) for g, e in zip(GATES, shares, strict=True)}
 
 
 def _errors(
     system: System, time: datetime, stream: int, noise: float, bias: float
 ) -> list[list[float]]:
     """By reservoir and gate. Seeded by the time, so that a resumed run draws the same."""
-    shape = (len(system.names), len(Release._fields))
+    shape = (len(system.names), len(GATES))
     if not noise:
         return [[bias] * shape[1]] * shape[0]
     seed = (system.plant.seed, stream, int(time.timestamp()) % 2**40)

@@ -4,15 +4,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
 
 import numpy as np
 
 from mpc.physics import hydraulics
 from mpc.series import Outlook, actual, load_inputs
-from mpc.system import Array, Reading, Release, Reservoir, System, Value, parse_time, true_system
+from mpc.system import Array, GateFlows, Reading, Reservoir, System, parse_time, true_system
 from mpc.system.results import COLUMNS as SHARED_COLUMNS
+from mpc.system.schema.gates import as_columns
 from plant_sim.instruments import actuate, read_flows, read_levels
-from plant_sim.pool import Settled
+from plant_sim.pool import PoolStep
 from plant_sim.river import PlantState, flow, next_state
 
 COLUMNS = (*SHARED_COLUMNS, "overtopped_m3s")
@@ -33,8 +35,8 @@ class Plant:
     def __init__(self, system: System) -> None:
         self.system = true_system(system)
         self.inputs = load_inputs(self.system)
-        self._reservoirs = list(self.system.reservoirs.values())
-        self._brims = [self._brim(reservoir) for reservoir in self._reservoirs]
+        self._reservoirs = self.system.by_index
+        self._crests = [self._crest(reservoir) for reservoir in self._reservoirs]
 
     def actuals(self, start: datetime, steps: int) -> Outlook:
         """What really happens in these steps; fewer where the series end."""
@@ -56,18 +58,16 @@ class Plant:
         state = PlantState(time, tuple(volumes), tuple(levels), tuple(reaches))
         return state, tuple(read_levels(self.system, time, levels))
 
-    def advance(self, state: PlantState, setpoints: Sequence[Release], actuals: Outlook) -> Outcome:
-        """One step. `weather` must cover it."""
+    def advance(
+        self, state: PlantState, setpoints: Sequence[GateFlows], actuals: Outlook
+    ) -> Outcome:
+        """One step. `actuals` must cover it."""
         step = (state.time - actuals.start) // actuals.step
-
-        def value_of(value: Value) -> float:
-            return actuals.values[value].item(0, step) if isinstance(value, str) else value
-
-        system = self.system
-        flowed = flow(system, state, actuate(system, state.time, setpoints), self._brims, value_of)
-        after = next_state(system, state, flowed.pools)
-        rows = list(map(_row, self._reservoirs, flowed.pools, flowed.arrived, flowed.heads))
-        flows = [pool.release._replace(spill=pool.spill) for pool in flowed.pools]
+        system, value_of = self.system, partial(actuals.at, step)
+        result = flow(system, state, actuate(system, state.time, setpoints), self._crests, value_of)
+        after = next_state(system, state, result.pools)
+        rows = list(map(_row, self._reservoirs, result.pools, result.arrived, result.heads))
+        flows = [pool.release | {"spill": pool.spill} for pool in result.pools]
         readings = read_levels(system, after.time, after.level)
         readings += read_flows(system, after.time, flows, [row["power_mw"] for row in rows])
         truth = np.array([[row[column] for column in COLUMNS] for row in rows])
@@ -83,7 +83,7 @@ class Plant:
                 )
         return water
 
-    def _brim(self, reservoir: Reservoir) -> float:
+    def _crest(self, reservoir: Reservoir) -> float:
         """The level above which water goes over the dam."""
         if reservoir.crest_level is not None or reservoir.max_level is None:
             return math.inf if reservoir.crest_level is None else reservoir.crest_level
@@ -94,25 +94,21 @@ class Plant:
             highest = float(
                 self.inputs.outlook(start, min(year, 600_000), [highest]).mean(highest).max()
             )
-        weir = reservoir.spillway and reservoir.spillway.overflow
+        weir = reservoir.weir
         return max(highest, reservoir.initial_level or highest, weir.level[-1] if weir else highest)
 
 
-def _row(reservoir: Reservoir, pool: Settled, arrived: float, head: float) -> dict[str, float]:
-    turbine, _, diversion, pump = pool.release
-    generated = hydraulics.generated(reservoir, head, turbine)
+def _row(reservoir: Reservoir, pool: PoolStep, arrived: float, head: float) -> dict[str, float]:
     return {
+        **as_columns(pool.release),
         "level_m": pool.level,
         "inflow_m3s": pool.inflow,
-        "turbine_m3s": turbine,
         "spill_m3s": pool.spill,
-        "head_m": hydraulics.turbine_head(reservoir, head, turbine),
-        "power_mw": generated - hydraulics.consumed(reservoir, head, pump),
+        "head_m": hydraulics.turbine_head(reservoir, head, pool.release["turbine"]),
+        "power_mw": hydraulics.net_power(reservoir, head, pool.release),
         "volume_m3": pool.volume,
         "local_inflow_m3s": pool.inflow - arrived,
         "overflow_m3s": pool.weir + pool.overtopped,
-        "diversion_m3s": diversion,
-        "pump_m3s": pump,
         "pumped_out_m3s": pool.pumped_out,
         "withdrawal_m3s": pool.withdrawal,
         "evaporation_m3s": pool.evaporation,

@@ -2,19 +2,21 @@
 
 from dataclasses import dataclass
 
-from mpc.physics.hydraulics import ValueOf, over_the_weir
-from mpc.system import Release, Reservoir
+from mpc.physics.hydraulics import over_the_weir
+from mpc.system import GATES, GateFlows, Reservoir
+from mpc.system.schema.fields import ValueOf
 
-_RIPPLE = 1e-5  # m; rounding alone does not overtop a dam
+_OUTLETS = ("turbine", "spill", "diversion")
+_OVERTOP_MARGIN = 1e-5  # m; rounding alone does not overtop a dam
 
 
 @dataclass(frozen=True, slots=True)
-class Settled:
+class PoolStep:
     """Flows are in m³/s."""
 
     volume: float
     level: float
-    release: Release
+    release: GateFlows
     inflow: float  # a loss cannot take more than there is
     evaporation: float
     withdrawal: float
@@ -24,28 +26,29 @@ class Settled:
 
     @property
     def spill(self) -> float:
-        return self.release.spill + self.weir + self.overtopped
+        return self.release["spill"] + self.weir + self.overtopped
 
 
-def settle(
+def step_pool(
     reservoir: Reservoir,
     volume: float,
     inflow: float,
-    asked: Release,
-    most: Release,
+    asked: GateFlows,
+    most: GateFlows,
     pumped_out: float,
-    brim: float,
+    crest: float,
     seconds: float,
     value_of: ValueOf,
-) -> Settled:
+) -> PoolStep:
     pool = reservoir.pool
-    turbine, spill, diversion, pump = map(min, asked, most)
+    flows = {gate: min(asked[gate], most[gate]) for gate in GATES}
+    pump, wanted = flows["pump"], sum([flows[gate] for gate in _OUTLETS])
     water = pump + (max(volume - pool.empty, 0.0) / seconds if pool else 0.0)
     inflow = max(inflow, -water)
     water += inflow
     evaporation = 0.0
     if pool and reservoir.evaporation:
-        change = max(inflow + pump - turbine - spill - diversion, -water) * seconds
+        change = max(inflow + pump - wanted, -water) * seconds
         evaporation = value_of(reservoir.evaporation) / pool.level.slope(volume + change / 2)
     evaporation = min(evaporation, water)
     withdrawal = min(value_of(reservoir.withdrawal), water - evaporation)
@@ -53,39 +56,33 @@ def settle(
     taken = evaporation + withdrawal + pumped_out
     water = max(water - taken, 0.0)
     if pool is None:
-        release, overtopped = _pass_through(water, Release(turbine, spill, diversion, pump), most)
+        release, overtopped = _pass_through(water, flows, most)
         level = value_of(reservoir.level or 0.0)
-        return Settled(0.0, level, release, inflow, 0.0, withdrawal, pumped_out, 0.0, overtopped)
+        return PoolStep(0.0, level, release, inflow, 0.0, withdrawal, pumped_out, 0.0, overtopped)
 
-    if (wanted := turbine + spill + diversion) > water:
-        turbine, spill, diversion = (flow * water / wanted for flow in (turbine, spill, diversion))
-    volume += (inflow + pump - taken - turbine - spill - diversion) * seconds
-    weir = over_the_weir(reservoir, volume, seconds, brim)
+    if wanted > water:
+        flows |= {gate: flows[gate] * water / wanted for gate in _OUTLETS}
+    volume += (inflow + pump - taken - min(wanted, water)) * seconds
+    weir = over_the_weir(reservoir, volume, seconds, crest)
     volume -= weir * seconds
     overtopped = 0.0
-    if pool.level(volume) > brim + _RIPPLE:
-        full = pool.volume(brim)
+    if pool.level(volume) > crest + _OVERTOP_MARGIN:
+        full = pool.volume(crest)
         overtopped, volume = (volume - full) / seconds, full
-    release = Release(turbine, spill, diversion, pump)
-    return Settled(
-        volume,
-        pool.level(volume),
-        release,
-        inflow,
-        evaporation,
-        withdrawal,
-        pumped_out,
-        weir,
-        overtopped,
-    )
+    losses = (evaporation, withdrawal, pumped_out, weir, overtopped)
+    return PoolStep(volume, pool.level(volume), flows, inflow, *losses)
 
 
-def _pass_through(water: float, asked: Release, most: Release) -> tuple[Release, float]:
+def _pass_through(water: float, asked: GateFlows, most: GateFlows) -> tuple[GateFlows, float]:
     """Without storage all must pass. The turbine takes up a difference, unless it is flat out."""
-    diversion = min(asked.diversion, water)
+    diversion = min(asked["diversion"], water)
     water -= diversion
-    flat_out = asked.turbine >= 0.999 * most.turbine
-    spill = 0.0 if flat_out else min(asked.spill, water)
-    turbine = 0.0 if asked.pump else min(water - spill, most.turbine)
-    spill = min(water - turbine, most.spill)
-    return Release(turbine, spill, diversion, asked.pump), water - turbine - spill
+    flat_out = asked["turbine"] >= 0.999 * most["turbine"]
+    spill = 0.0 if flat_out else min(asked["spill"], water)
+    turbine = 0.0 if asked["pump"] else min(water - spill, most["turbine"])
+    spill = min(water - turbine, most["spill"])
+    return asked | {
+        "turbine": turbine,
+        "spill": spill,
+        "diversion": diversion,
+    }, water - turbine - spill

@@ -4,9 +4,10 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from mpc.optimize import Planner, initial_state
+from mpc.optimize import Planner
+from mpc.physics.state import initial_state
 from mpc.series import Outlook
-from mpc.system import build_system
+from mpc.system import GATES, NO_FLOW, build_system
 
 START = datetime(2024, 1, 1, tzinfo=UTC)
 HOUR = timedelta(hours=1)
@@ -25,6 +26,11 @@ def pool(**changes):
         **changes,
     }
     return {key: value for key, value in reservoir.items() if value is not None}
+
+
+def gates(*flows, **named):
+    """One reservoir's flows: turbine, spill and so on."""
+    return NO_FLOW | dict(zip(GATES, flows, strict=False)) | named
 
 
 def document(reservoirs, hours=12, goals=(), price=None, head_at="mean", **tables):

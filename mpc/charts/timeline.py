@@ -139,7 +139,7 @@ def _rules(
     worst, where = np.zeros(len(low)), low.copy()
     slack = 1e-3 + (0 if kind == "level" else 1e-4 * np.nan_to_num(np.abs(high)).max())
     for rule in rules_of(grid.system):
-        if (rule.reservoir, rule.quantity) != (reservoir, quantity):
+        if (rule.reservoir, rule.subject) != (reservoir, quantity):
             continue
         bound, name = grid.bound(rule), rule.name if rule.is_goal else _LIMITS[rule.name]
         name = "rule curve" if rule.at_end and isinstance(rule.value, str) else name
@@ -188,13 +188,13 @@ def _release(grid: _Grid, name: str) -> Panel:
             tracer.line("outflow", "flow", outflow, HUE, width=1, dash="dot") if spill.any() else []
         )
         traces += rules
-    if reservoir.diversion:
-        diverted = grid.column("diversion_m3s", [name])
-        traces += tracer.line("diversion", "flow", diverted, HUE, width=1.2, dash="dash")
-        traces += _rules(grid, name, "flow", "diversion", diverted, diverted)
-    if reservoir.pump:
-        pumped = -grid.column("pump_m3s", [name])
-        traces += tracer.line("pump (below zero)", "flow", pumped, _SAND)
+    for flow, gate in reservoir.gates.items():
+        values = grid.column(f"{flow}_m3s", [name])
+        if gate.lifts:
+            traces += tracer.line(f"{flow} (below zero)", "flow", -values, _SAND)
+        elif flow not in ("turbine", "spill"):
+            traces += tracer.line(flow, "flow", values, HUE, width=1.2, dash="dash")
+            traces += _rules(grid, name, "flow", flow, values, values)
     return Panel(f"{text(name)} release", tracer.view.unit("flow").symbol, traces, from_zero=True)
 
 

@@ -170,7 +170,8 @@ def rerun(
         if result["same"]:
             out.print("The decision is the same.")
     if not result["same"]:
-        raise NoResultError(f"the decision differs, by up to {result['difference_m3s']:.3g} m3/s")
+        differs = f"the decision differs, by up to {result['difference_m3s']:.3g} m3/s"
+        raise NoResultError("; ".join([differs, *result["notes"]]))
 
 
 COMMANDS = (run, plant, export, import_files, rerun)

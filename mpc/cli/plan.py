@@ -104,18 +104,18 @@ def plan(
     if out:
         planning.write_plan(result, out, branches=branches)
     if report:
-        from mpc.study.reports.replay import write_plan_report
+        from mpc.study.reports.replay_and_plan import write_plan_report
 
-        write_plan_report(result, report, stages)
+        write_plan_report(river, planning.first_outlook(river, start), result, report, stages)
     summary = result.summary()
     if json:
         print_json(summary)
     else:
-        _print_plan(result, summary)
+        _print_plan(result, summary, " MWh" if river.objective.maximize == "energy" else "")
     print_warnings({**summary, "notes": summary["notes"] + summary["certificate"]["notes"]})
 
 
-def _print_plan(plan: "Plan", summary: dict[str, Any]) -> None:
+def _print_plan(plan: "Plan", summary: dict[str, Any], unit: str) -> None:
     from mpc.study.reports.wording import count
 
     say, first = output.out.print, {name: values[0] for name, values in plan.expected().items()}
@@ -127,15 +127,14 @@ def _print_plan(plan: "Plan", summary: dict[str, Any]) -> None:
     output.print_totals(summary)
     say()
     columns = {"Turbine m³/s": "turbine_m3s", "Spill m³/s": "spill_m3s"}
-    optional = {"Pump m³/s": "pump_m3s", "Diverted m³/s": "diversion_m3s"}
-    columns |= {header: name for header, name in optional.items() if first[name].any()}
+    used = (gate for gate in plan.first[0] if first[f"{gate}_m3s"].any())
+    columns |= {f"{gate.capitalize()} m³/s": f"{gate}_m3s" for gate in used}
     columns |= {"Power MW": "power_mw", "Level m": "level_m"}
     rows = (
         (name, *(f"{first[column][r]:,.2f}" for column in columns.values()))
-        for r, name in enumerate(plan.system.names)
+        for r, name in enumerate(plan.reservoirs)
     )
     print_table(("First step", *columns), rows, numbers=range(1, len(columns) + 1))
-    unit = " MWh" if plan.system.objective.maximize == "energy" else ""
     for why in plan.explanations:
         reasons = [f"bound by {', '.join(why.binding)}" if why.binding else "no limit binds now"]
         reasons += [f"next, {why.ahead}"] if why.ahead else []

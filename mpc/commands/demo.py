@@ -6,21 +6,22 @@ import numpy as np
 import pandas as pd
 
 from mpc.commands.init import example_folder
-from mpc.control import Flag
+from mpc.control.estimation.estimate import Flag
 from mpc.optimize import Certificate, Explanation
 from mpc.series import make_forecaster
 from mpc.service.daemon.run import run
 from mpc.service.records import export
 from mpc.store import load_cycle, open_database
-from mpc.store.codec import revive
 from mpc.store.history import StoredCycle
+from mpc.store.serialization import load
 from mpc.store.simulation import last_plant_state
 from mpc.study.output_folder import check_folder
 from mpc.study.replay.accounting import Run
 from mpc.study.replay.baselines import closed_loop_run
-from mpc.study.replay.closed_loop import Progress, set_up_simulation
+from mpc.study.replay.closed_loop import Progress
 from mpc.study.replay.cycle_log import CycleLog, LogEntry
 from mpc.study.replay.run import FILES, Replay, as_replay
+from mpc.study.replay.simulation import set_up_simulation
 from mpc.system import NoResultError, System, Violation, load_system
 from plant_sim import PlantState
 
@@ -82,7 +83,7 @@ def _read_back(system: System, database: Path, table: pd.DataFrame) -> Replay:
             cycle_log.write(_entry(load_cycle(connection, number)))
         last = last_plant_state(connection)
     assert last is not None
-    states = (plant.begin(simulation.start)[0], PlantState.from_dict(last[1]))
+    states = (plant.begin(simulation.start)[0], load(PlantState, last[1]))
     before, after = (np.array(plant.water_left(state)) for state in states)
     columns = {name: table[name].to_numpy().reshape(simulation.steps, -1) for name in plant.columns}
     forecaster = make_forecaster(
@@ -100,9 +101,9 @@ def _entry(cycle: StoredCycle) -> LogEntry:
         row["time"],
         row["source"],
         row["solve_ms"],
-        row["certificate"] and revive(Certificate, row["certificate"]),
-        [revive(Violation, each) for each in summary.get("violations", ())],
-        [revive(Explanation, each) for each in summary.get("explanations", ())],
+        row["certificate"] and load(Certificate, row["certificate"]),
+        [load(Violation, each) for each in summary.get("violations", ())],
+        [load(Explanation, each) for each in summary.get("explanations", ())],
         row["fallbacks"],
         row["audit_gain"],
         [Flag(**flag) for flag in row["flags"]],

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mpc.common.files import write_csv
-from mpc.optimize import Plan, Planner, SolverChoice, initial_state
+from mpc.optimize import Plan, Planner, SolverChoice
+from mpc.physics.state import initial_state
 from mpc.series import Outlook, load_inputs, write_pi_xml
 from mpc.series.actuals import collapse
 from mpc.system import System, load_system
@@ -49,7 +50,7 @@ def write_plan(plan: Plan, path: str | Path, *, branches: bool = False) -> None:
     """As Delft-FEWS PI-XML if the name ends in .xml, and otherwise as CSV."""
     table = plan.branches() if branches and plan.members else plan.table()
     if Path(path).suffix.lower() == ".xml":
-        write_pi_xml(table, path, plan.system.control.step)
+        write_pi_xml(table, path, plan.step)
     else:
         write_csv(table, path)
 

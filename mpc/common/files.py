@@ -1,5 +1,7 @@
-"""Write tables so that spreadsheets show users' text as text, and no file is left half written."""
+"""Text files: their encoding, users' text that stays text in a CSV, and atomic writes."""
 
+import codecs
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,9 +14,26 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
 
 
-def to_csv(table: "pd.DataFrame") -> str:
+def marked_encoding(raw: bytes) -> str | None:
+    """From a byte-order mark, or from the zero byte of UTF-16 without one."""
+    for mark, name in _MARKS.items():
+        if raw.startswith(mark):
+            return name
+    if raw[:2].count(0) == 1:
+        return "utf-16-le" if raw[0] else "utf-16-be"
+    return None
+
+
+def to_csv(table: "pd.DataFrame", header: bool = True) -> str:
     """Times in ISO 8601, and numbers in full. Text that could be a formula gets an apostrophe."""
     import pandas as pd
 
@@ -25,7 +44,7 @@ def to_csv(table: "pd.DataFrame") -> str:
             safe[name] = times.strftime("%Y-%m-%dT%H:%M:%SZ")[codes]
         elif not pd.api.types.is_numeric_dtype(column):
             safe[name] = column.map(_as_text)
-    return safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
+    return safe.rename(columns=_as_text).to_csv(index=False, header=header, lineterminator="\n")
 
 
 def check_csv_name(path: str | Path) -> None:
@@ -33,10 +52,17 @@ def check_csv_name(path: str | Path) -> None:
         raise InputError(f"{path}: the table is written as CSV, so name the file .csv")
 
 
-def write_csv(table: "pd.DataFrame", path: str | Path) -> None:
+def write_csv(table: "pd.DataFrame", path: str | Path, rows: int = 2000) -> None:
+    """Some rows at a time, since as text a table is several times its size."""
     check_csv_name(path)
-    with replacing(Path(path)) as draft:
-        draft.write_text(to_csv(table), encoding="utf-8")
+    with replacing(Path(path)) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        for first in range(0, len(table) or 1, rows):
+            file.write(to_csv(table.iloc[first : first + rows], header=not first))
+
+
+def write_json(content: object, path: Path) -> None:
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
 @contextmanager

@@ -1,178 +1,110 @@
-"""A checked plan. Tables and explanations are made only when they are asked for."""
+"""A checked plan, as plain data."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mpc.optimize.explain import Explanation, explain, find_violations
-from mpc.optimize.nlp.build import Posed
-from mpc.optimize.nlp.check import Flows
 from mpc.optimize.nlp.warm_start import WarmStart
-from mpc.optimize.situation import Situation
-from mpc.optimize.state import send
 from mpc.optimize.strategy.continuation import Certificate
-from mpc.optimize.strategy.priorities import LexicographicResult
-from mpc.system import Array, Release, System, Violation, format_time
-from mpc.system.results import tidy, totals
+from mpc.physics.routing import by_gate
+from mpc.system import Array, GateFlows, Violation, format_time
+from mpc.system.results import tidy
 
 if TYPE_CHECKING:
     import pandas as pd
 
-SPREAD_COLUMNS = ("level_m", "turbine_m3s", "spill_m3s", "power_mw")
+SPREAD_COLUMNS = {
+    "level_m": ("level_min_m", "level_max_m"),
+    "turbine_m3s": ("turbine_min_m3s", "turbine_max_m3s"),
+    "spill_m3s": ("spill_min_m3s", "spill_max_m3s"),
+    "power_mw": ("power_min_mw", "power_max_mw"),
+}
+"""The columns of which an ensemble's table also has the least and the most of all branches."""
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Why one reservoir releases what it does in the first step."""
+
+    reservoir: str
+    binding: tuple[str, ...]  # limits, goals and pins that hold the first step where it is
+    ahead: str | None  # the first level limit or goal that binds later, and when
+    water_value_m3: float | None  # what one more m³ now would add; None if rules claim it all
+    water_value_mwh: float | None  # the same, per MWh that it yields here and below
+
+    def as_dict(self) -> dict[str, Any]:
+        return {**vars(self), "binding": list(self.binding)}
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    now: Situation
-    posed: Posed
-    ranked: LexicographicResult
-    flows: Flows
+    name: str
+    reservoirs: tuple[str, ...]
+    start: datetime
+    step: timedelta
+    members: tuple[str, ...]  # that each branch follows; empty for a single forecast
+    weights: tuple[float, ...]  # by branch
+    columns: dict[str, Array]  # of the table, by branch, step and reservoir
+    schedule: Array  # the expected setpoints, by step, reservoir and gate
+    totals: dict[str, float]  # energy, revenue and value; of an ensemble, their expectations
+    violations: tuple[Violation, ...]
+    explanations: tuple[Explanation, ...]
     certificate: Certificate
+    notes: tuple[str, ...]  # on the forecast
     warm: WarmStart
 
     @property
-    def system(self) -> System:
-        return self.now.system
-
-    @property
-    def start(self) -> datetime:
-        return self.now.outlook.start
-
-    @property
     def steps(self) -> int:
-        return self.now.steps
-
-    @property
-    def weights(self) -> Array:
-        return self.now.tree.weights
+        return len(self.schedule)
 
     @cached_property
-    def members(self) -> tuple[str, ...]:
-        """The member that each branch follows; empty for a single forecast."""
-        names = self.now.outlook.members
-        return tuple(names[member] for member in self.now.tree.members) if names else ()
-
-    @cached_property
-    def schedule(self) -> Array:
-        """The expected setpoints by step, reservoir and field of `Release`."""
-        return (self.weights @ self.flows.quantities[1 : 1 + len(Release._fields)]).T
-
-    @cached_property
-    def first(self) -> tuple[Release, ...]:
+    def first(self) -> tuple[GateFlows, ...]:
         """The setpoints of the first step, by reservoir."""
-        return tuple(Release(*flows) for flows in self.schedule[0].tolist())
-
-    @cached_property
-    def violations(self) -> tuple[Violation, ...]:
-        return (
-            find_violations(self)
-            if self.certificate.solves > 1 or self.ranked.stopped_at is not None
-            else ()
-        )
-
-    @cached_property
-    def explanations(self) -> tuple[Explanation, ...]:
-        return explain(self)
-
-    @cached_property
-    def totals(self) -> dict[str, float]:
-        """Energy, revenue and value; of an ensemble, their expectations."""
-        now, system, flows = self.now, self.system, self.flows
-        left = flows["volume"][..., -1].copy()
-        for branch in range(len(self.weights) if system.transit_steps else 0):
-            left[:, branch] += self._under_way(branch) * system.control.seconds
-        water = sum(
-            self.weights @ (volume * now.last(worth))
-            for volume, worth in zip(left, system.water_values, strict=True)
-        )
-        price = None if system.objective.price is None else np.asarray(now(system.objective.price))
-        return totals(system, self.weights[:, None] * flows["power"].sum(axis=0), price, water)
-
-    def _under_way(self, branch: int) -> Array:
-        flows, lead = self.flows, max(self.steps - self.system.transit_steps, 0)
-        arriving = self.now.state.arriving * (lead == 0)  # in a longer plan it has all arrived
-        passing = np.stack(
-            [flows["turbine"], flows["spill"] + flows["overflow"], flows["diversion"]]
-        )
-        for releases in passing[:, :, branch, lead:].T.tolist():
-            arriving = send(self.system, arriving, [Release(*each) for each in releases])[1]
-        return arriving.sum(axis=0)
-
-    @cached_property
-    def columns(self) -> dict[str, Array]:
-        """The tidy table's columns, by reservoir, branch and step."""
-        flows, system, now = self.flows, self.system, self.now
-        local, withdrawal, pumped_out = np.zeros((3, *flows.arrived.shape))
-        for r, reservoir in enumerate(system.reservoirs.values()):
-            local[r], withdrawal[r] = (
-                now(reservoir.inflow) + now.state.bias[r],
-                now(reservoir.withdrawal),
-            )
-            if system.below[r] is not None:
-                pumped_out[system.below[r]] += flows["pump"][r]
-        columns = {
-            "level_m": flows["level"],
-            "inflow_m3s": self.posed.supply + withdrawal + flows.arrived,
-            "turbine_m3s": flows["turbine"],
-            "spill_m3s": flows["spill"] + np.maximum(flows["overflow"], 0.0),
-            "head_m": flows["head"],
-            "power_mw": flows["power"],
-            "volume_m3": flows["volume"],
-            "local_inflow_m3s": local,
-            "overflow_m3s": np.maximum(flows["overflow"], 0.0),
-            "diversion_m3s": flows["diversion"],
-            "pump_m3s": flows["pump"],
-            "pumped_out_m3s": pumped_out,
-            "withdrawal_m3s": withdrawal,
-            "evaporation_m3s": flows["evaporation"],
-        }
-        if system.objective.price is not None:
-            columns["price"] = np.zeros_like(local) + now(system.objective.price)
-        return columns
+        return by_gate(self.schedule[0])
 
     def expected(self) -> dict[str, Array]:
         """The table's columns by step and reservoir; of an ensemble, means and their spread."""
-        columns = {name: (self.weights @ values).T for name, values in self.columns.items()}
-        for name in SPREAD_COLUMNS if self.members else ():
-            quantity, unit = name.split("_")
-            columns[f"{quantity}_min_{unit}"] = self.columns[name].min(axis=1).T
-            columns[f"{quantity}_max_{unit}"] = self.columns[name].max(axis=1).T
+        columns = {name: expectation(self.weights, each) for name, each in self.columns.items()}
+        for name, (least, most) in SPREAD_COLUMNS.items() if self.members else ():
+            columns[least], columns[most] = self.columns[name].min(0), self.columns[name].max(0)
         return columns
 
     def table(self) -> "pd.DataFrame":
         """A row per step and reservoir."""
-        return tidy(self.system, self.start, self.expected())
+        return tidy(self.reservoirs, self.start, self.step, self.expected())
 
     def branches(self) -> "pd.DataFrame":
         """A row per branch, step and reservoir, with the branch's `member` and `weight`."""
         import pandas as pd
 
-        tables = [
-            tidy(
-                self.system, self.start, {k: v[:, branch].T for k, v in self.columns.items()}
-            ).assign(member=member, weight=self.weights[branch])
-            for branch, member in enumerate(self.members or ("",))
-        ]
+        tables = []
+        for branch, member in enumerate(self.members or ("",)):
+            columns = {name: values[branch] for name, values in self.columns.items()}
+            table = tidy(self.reservoirs, self.start, self.step, columns)
+            tables.append(table.assign(member=member, weight=self.weights[branch]))
         return pd.concat(tables, ignore_index=True)
 
     def summary(self) -> dict[str, Any]:
-        """Plain data, ready for JSON."""
-        releases = zip(self.system.names, self.first, strict=True)
+        """Ready for JSON."""
         summary = {
-            "name": self.system.name,
+            "name": self.name,
             "start": format_time(self.start),
             "steps": self.steps,
             "theta": self.certificate.thetas[-1],
             **self.totals,
             "violations": [violation.as_dict() for violation in self.violations],
-            "first_release": {name: release._asdict() for name, release in releases},
+            "first_release": dict(zip(self.reservoirs, self.first, strict=True)),
             "explanations": [explanation.as_dict() for explanation in self.explanations],
             "certificate": self.certificate.as_dict(),
-            "notes": list(self.now.outlook.notes),
+            "notes": list(self.notes),
         }
         if self.members:
-            summary["branches"] = dict(zip(self.members, self.weights.tolist(), strict=True))
+            summary["branches"] = dict(zip(self.members, self.weights, strict=True))
         return summary
+
+
+def expectation(weights: tuple[float, ...], by_branch: Array) -> Array:
+    return by_branch[0] if len(weights) == 1 else np.tensordot(weights, by_branch, 1)

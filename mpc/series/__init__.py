@@ -1,5 +1,6 @@
 """Time series: one reader per format, alignment to the step, and forecasts."""
 
+# ruff: noqa: F401
 from mpc.series.actuals import actual
 from mpc.series.forecast.forecaster import MODES, Forecaster, make_forecaster
 from mpc.series.inputs import Inputs
@@ -10,18 +11,4 @@ from mpc.series.outlook import Outlook
 from mpc.series.time.align import Gap, resample
 from mpc.series.time.timeseries import TimeSeries
 
-__all__ = [
-    "MODES",
-    "Forecaster",
-    "Gap",
-    "Inputs",
-    "Outlook",
-    "TimeSeries",
-    "actual",
-    "load_inputs",
-    "make_forecaster",
-    "read_series",
-    "read_source",
-    "resample",
-    "write_pi_xml",
-]
+__all__ = ["actual", "load_inputs", "make_forecaster", "read_series", "write_pi_xml"]

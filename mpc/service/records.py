@@ -8,22 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sqlalchemy import Text, cast, func, select
 
+from mpc import store
+from mpc.common.version import VERSION
 from mpc.control import compute_cycle, make_controller
 from mpc.control.controller import Controller
 from mpc.optimize import SolveError
-from mpc.store import (
-    Database,
-    DatabaseError,
-    cycle_at,
-    load_cycle,
-    open_alarms,
-    open_database,
-    read_river,
-    read_status,
-    read_system,
-    tables,
-    trajectory,
-)
+from mpc.physics.routing import as_array
 from mpc.store.database import DEFAULT
 from mpc.system import InputError, NoResultError, format_time, parse_time
 
@@ -45,14 +35,14 @@ def export(
     It is the truth of a simulated plant, and of a real one the estimate from its measurements.
     """
     first, last = (None if time is None else parse_time(time) for time in (start, end))
-    with open_database(db) as database, database.reading() as connection:
-        return trajectory(connection, first, last)
+    with store.open_database(db) as database, database.reading() as connection:
+        return store.trajectory(connection, first, last)
 
 
 def status(db: str | Path = DEFAULT) -> dict[str, Any]:
     """The mode, the last cycle, each reservoir's level and setpoints, the pins and the alarms."""
-    with open_database(db) as database, database.reading() as connection:
-        return read_status(connection)
+    with store.open_database(db) as database, database.reading() as connection:
+        return store.read_status(connection)
 
 
 def rerun(db: str | Path = DEFAULT, cycle: int | datetime | str | None = None) -> dict[str, Any]:
@@ -60,28 +50,33 @@ def rerun(db: str | Path = DEFAULT, cycle: int | datetime | str | None = None) -
 
     `cycle` is its number or a time in its step; by default, the newest.
     """
-    with open_database(db) as database, database.reading() as connection:
+    with store.open_database(db) as database, database.reading() as connection:
         if cycle is not None and not str(cycle).isdecimal():
-            cycle = cycle_at(connection, parse_time(cycle))
-        stored = load_cycle(connection, None if cycle is None else int(str(cycle)))
+            cycle = store.cycle_at(connection, parse_time(cycle))
+        stored = store.load_cycle(connection, None if cycle is None else int(str(cycle)))
     row, system = stored.row, stored.system
-    if stored.given is None:
+    if stored.inputs is None:
         raise NoResultError(f"the inputs of cycle {row['number']} have been pruned by retention")
     controller = _failing_as_before(make_controller(system), row)
-    decision = compute_cycle(controller, stored.given).decision
-    before, after = np.array(stored.releases), np.array(decision.releases)
+    decision = compute_cycle(controller, stored.inputs).decision
+    before, after = as_array([stored.releases, decision.releases])
+    same, notes = bool(np.allclose(before, after, _SAME, _SAME)), []
+    if not same and stored.headrace != VERSION:
+        notes.append(f"Headrace {stored.headrace} decided this cycle, and this is {VERSION}")
     return {
         "cycle": row["number"],
         "time": format_time(row["time"]),
         "version": row["version"],
-        "same": bool(np.allclose(before, after, _SAME, _SAME)),
+        "headrace": stored.headrace,
+        "same": same,
+        "notes": notes,
         "difference_m3s": float(np.abs(before - after).max()),
         "fallbacks": row["fallbacks"],
         **{
             key: {"source": source, "releases": dict(zip(system.names, flows, strict=True))}
             for key, source, flows in (
-                ("stored", row["source"], [release._asdict() for release in stored.releases]),
-                ("rerun", decision.source, [release._asdict() for release in decision.releases]),
+                ("stored", row["source"], stored.releases),
+                ("rerun", decision.source, decision.releases),
             )
         },
     }
@@ -101,18 +96,18 @@ def _failing_as_before(controller: Controller, row: dict[str, Any]) -> Controlle
     return Controller(controller.system, controller.policy, propose)
 
 
-def summarize(db: Database) -> dict[str, Any]:
+def summarize(db: store.Database) -> dict[str, Any]:
     """Of all the cycles in the database. Only its name, should it be down."""
-    c, summary = tables.cycles.c, dict[str, Any](db=db.name)
-    with suppress(DatabaseError, InputError), db.reading() as connection:
-        river = read_river(connection)
+    c, summary = store.tables.cycles.c, dict[str, Any](db=db.name)
+    with suppress(store.DatabaseError, InputError), db.reading() as connection:
+        river = store.read_river(connection)
         fell_back = func.count().filter(cast(c.fallbacks, Text) != "[]")
         counts = select(func.count(), fell_back, func.min(c.time), func.max(c.until))
         steps, fallbacks, start, end = connection.execute(counts).one()
         recent = select(c.solve_ms).order_by(c.number.desc()).limit(_RECENT)
         times = connection.scalars(recent).all()
         summary |= {
-            "name": read_system(connection).name,
+            "name": store.read_system(connection).name,
             "plant": river.plant,
             "mode": river.mode_at(river.now()),
             "steps": steps,
@@ -120,6 +115,8 @@ def summarize(db: Database) -> dict[str, Any]:
             "end": end and format_time(end),
             "fallbacks": fallbacks,
             "solve_ms_median": float(np.median(times)) if times else None,
-            "alarms": [row["message"] for row in open_alarms(connection) if not row["cleared"]],
+            "alarms": [
+                row["message"] for row in store.open_alarms(connection) if not row["cleared"]
+            ],
         }
     return summary

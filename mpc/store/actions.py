@@ -8,20 +8,14 @@ from sqlalchemy import Connection, bindparam, select
 
 from mpc.common.errors import suggest
 from mpc.control import Mode
+from mpc.control.pins import check_pin
 from mpc.optimize import Pin
-from mpc.physics.hydraulics import rated
 from mpc.store import tables
 from mpc.store.alarms import open_alarms
-from mpc.store.cycles import (
-    keep_memory,
-    last_step,
-    read_memory,
-    with_applied,
-    withdraw_setpoints,
-)
+from mpc.store.cycles import last_step, withdraw_setpoints
 from mpc.store.database import Database
 from mpc.store.river import River, read_river, read_system
-from mpc.system import InputError, Release, System, format_time
+from mpc.system import GATES, InputError, format_time
 
 MAX_TEXT = 2000
 PAUSE_ENDED = "the pause ended"
@@ -82,7 +76,7 @@ def add_pin(
                 "of the first step still to be decided"
             )
         for other in open_pins(connection, start):
-            opposed = {flow, other["flow"]} == {"turbine", "pump"} and value * other["value_m3s"]
+            opposed = other["flow"] == GATES[flow].excludes and value * other["value_m3s"]
             if opposed and other["reservoir"] == reservoir and other["starts"] < pin.end:
                 raise InputError(f"with pin {other['id']}, {reservoir} would pump and generate")
         row = {"reservoir": reservoir, "flow": flow, "value_m3s": value, "starts": start}
@@ -93,20 +87,9 @@ def add_pin(
     return row
 
 
-def check_pin(system: System, pin: Pin) -> None:
-    """Refuse a pin that the plant has no equipment for."""
-    if (reservoir := system.reservoirs.get(pin.reservoir)) is None:
-        hint = suggest(pin.reservoir, system.names)
-        raise InputError(f"no reservoir is named {pin.reservoir!r}; {hint}")
-    if pin.flow not in reservoir.gates:
-        hint = suggest(pin.flow, reservoir.gates)
-        raise InputError(f"{pin.reservoir} has no {pin.flow!r} to pin; {hint}")
-    limits = rated(reservoir, lambda limit: math.inf if isinstance(limit, str) else limit)
-    most = min(1e7, getattr(limits, pin.flow))
-    if not 0 <= pin.value <= most:
-        raise InputError(
-            f"{pin.flow} of {pin.reservoir} takes 0 to {most:g} m3/s, not {pin.value:g}"
-        )
+def read_pins(connection: Connection, after: datetime) -> dict[int, Pin]:
+    keys = ("reservoir", "flow", "value_m3s", "starts", "ends")
+    return {row["id"]: Pin(*(row[key] for key in keys)) for row in open_pins(connection, after)}
 
 
 def remove_pin(db: Database, pin: int, who: str, why: str = "") -> None:
@@ -145,14 +128,10 @@ def approve(db: Database, cycle: int, who: str, why: str = "") -> None:
         sent = select(tables.setpoints).where(tables.setpoints.c.time == last.time)
         if connection.execute(sent).first():
             raise InputError(f"the step of cycle {cycle} already has its setpoints")
-        keys = ("time", "reservoir", *tables.GATES, "expires", "cycle")
+        keys = ("time", "reservoir", *tables.FLOWS, "expires", "cycle")
         signed = {"approved_by": _text(who, "who")}
         approved = [{key: row[key] for key in keys} | signed for row in rows.values()]
         connection.execute(tables.setpoints.insert(), approved)
-        if stored := read_memory(connection):
-            names = read_system(connection, stored[0]).names
-            releases = tuple(Release(*(rows[n][gate] for gate in tables.GATES)) for n in names)
-            keep_memory(connection, stored[0], with_applied(stored[1], releases))
         log_action(connection, now, who, "approve", why, cycle=cycle)
 
 

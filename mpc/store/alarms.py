@@ -2,25 +2,16 @@
 
 from collections.abc import Collection, Iterable
 from datetime import datetime
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 from sqlalchemy import Connection, bindparam, or_, select
 
+from mpc.control import Alarm
 from mpc.store.tables import alarms
 
 _a = alarms.c
 _OPEN = select(alarms).where(or_(_a.cleared.is_(None), _a.acknowledged.is_(None)))
 _CHANGE = alarms.update().where(_a.id == bindparam("alarm"))
-
-
-class Alarm(NamedTuple):
-    """Two with the same `kind` and `subject` are the same alarm."""
-
-    kind: str
-    subject: str
-    message: str
-    severity: Literal["warning", "critical"] = "warning"
-    reservoir: str | None = None
 
 
 def set_alarms(

@@ -12,8 +12,8 @@ from uuid import uuid4
 from pydantic_core import from_json
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
 
-from mpc.store.codec import to_text
 from mpc.store.schema import REVISION, migrate, revision_of
+from mpc.store.serialization import to_text
 from mpc.system import InputError, NoResultError
 
 DEFAULT = "headrace.db"

@@ -1,6 +1,6 @@
 """Read back what was decided and what happened. Every query goes by an index."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
@@ -9,34 +9,41 @@ from sqlalchemy import Column, Connection, Text, cast, select
 
 from mpc.control import CycleInputs
 from mpc.store import tables
-from mpc.store.codec import revive
-from mpc.store.cycles import last_step, reshaped
+from mpc.store.cycles import last_step
 from mpc.store.river import read_system
-from mpc.system import Array, InputError, Release, System, format_time
+from mpc.store.serialization import load
+from mpc.system import Array, GateFlows, InputError, System, format_time
 from mpc.system.results import COLUMNS, tidy
+from mpc.system.schema.gates import from_columns
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _c = tables.cycles.c
+_FIRST_RELEASE = "0.1.0"  # the only one that does not store its version with a cycle
 
 
 @dataclass(frozen=True, eq=False)
 class StoredCycle:
-    """One cycle, whole. Once retention has pruned it, `given`, `summary` and `plan` are None."""
+    """One cycle, whole. Once retention has pruned it, its last four fields are None."""
 
     row: dict[str, Any]  # of `cycles`: source, mode, certificate, fallbacks, flags, notes
     system: System
     estimates: dict[str, dict[str, Any]]  # by reservoir
-    releases: tuple[Release, ...]  # as decided
+    releases: tuple[GateFlows, ...]  # as decided
     setpoints: dict[str, dict[str, Any]]  # by reservoir, as sent; empty if it stayed advice
-    given: CycleInputs | None  # `think(controller, given)` decides it again
-    summary: dict[str, Any] | None  # the plan's, with its violations and explanations
-    plan: dict[str, Array] | None  # columns by step and reservoir, with an ensemble's spread
+    inputs: CycleInputs | None = None  # `compute_cycle` decides it again from these
+    summary: dict[str, Any] | None = None  # the plan's, with its violations and explanations
+    plan: dict[str, Array] | None = None  # columns by step and reservoir
+    headrace: str | None = None  # the version that decided it
 
     def table(self) -> "pd.DataFrame | None":
         """The plan, a row per step and reservoir."""
-        return None if self.plan is None else tidy(self.system, self.row["time"], self.plan)
+        return (
+            tidy(self.system.names, self.row["time"], self.system.control.step, self.plan)
+            if self.plan
+            else None
+        )
 
 
 def list_cycles(
@@ -71,14 +78,15 @@ def load_cycle(connection: Connection, number: int | None = None) -> StoredCycle
         by_reservoir(connection, table, row["time"])
         for table in (tables.estimates, tables.advice, tables.setpoints)
     )
-    releases = tuple(Release(*(advice[n][gate] for gate in tables.GATES)) for n in system.names)
+    releases = tuple(from_columns(advice[n]) for n in system.names)
     kept = connection.execute(select(tables.plans).where(tables.plans.c.cycle == number)).first()
     if kept is None:
-        return StoredCycle(row, system, estimates, releases, setpoints, None, None, None)
-    given = revive(CycleInputs, kept.inputs)
-    given = replace(given, memory=given.memory and reshaped(given.memory))
+        return StoredCycle(row, system, estimates, releases, setpoints)
+    inputs, headrace = load(CycleInputs, kept.inputs), kept.inputs.get("headrace", _FIRST_RELEASE)
     plan = kept.plan and {name: np.array(rows, dtype=float) for name, rows in kept.plan.items()}
-    return StoredCycle(row, system, estimates, releases, setpoints, given, kept.summary, plan)
+    return StoredCycle(
+        row, system, estimates, releases, setpoints, inputs, kept.summary, plan, headrace
+    )
 
 
 def by_reservoir(connection: Connection, table: Any, time: datetime) -> dict[str, dict[str, Any]]:

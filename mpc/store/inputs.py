@@ -1,11 +1,12 @@
 """Measurements and forecasts, on their way in and on their way to a cycle."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from typing import NamedTuple
+from functools import partial
 
 from sqlalchemy import Connection, bindparam, func, select
 
+from mpc.control.forecasts.sources import ForecastValue, IssuedForecast
 from mpc.store.tables import forecasts, measurements
 from mpc.system import Reading
 
@@ -31,15 +32,6 @@ _ISSUE = (
     .where(_OF_SERIES, _f.issued == bindparam("issued"))
     .order_by(_f.id)
 )
-
-
-class ForecastValue(NamedTuple):
-    """In inner units. A flow or price holds from `time` to the next; a level is the one then."""
-
-    time: datetime
-    value: float
-    member: str | None = None
-    weight: float | None = None
 
 
 def add_measurements(connection: Connection, readings: Iterable[Reading]) -> int:
@@ -75,7 +67,7 @@ def take_readings(connection: Connection, ids: Sequence[int], cycle: int) -> Non
         connection.execute(_TAKE, {"ids": ids[first : first + _CHUNK], "cycle": cycle})
 
 
-def forecast_series(connection: Connection) -> list[str]:
+def _forecast_series(connection: Connection) -> list[str]:
     """The names that have forecasts. It hops along the index, where DISTINCT would read it all."""
     names: dict[str, None] = {}
     name = connection.scalar(_FIRST_SERIES)
@@ -85,17 +77,17 @@ def forecast_series(connection: Connection) -> list[str]:
     return list(names)
 
 
-def issue_times(connection: Connection, series: str, by: datetime, most: int) -> list[datetime]:
-    """Of the forecasts issued by then, newest first."""
-    times: list[datetime] = []
-    while len(times) < most:
-        query, limit = (_BEFORE, times[-1]) if times else (_NEWEST, by)
-        if (issued := connection.scalar(query, {"series": series, "by": limit})) is None:
-            break
-        times.append(issued)
-    return times
+def issued_forecasts(connection: Connection, by: datetime) -> dict[str, Iterator[IssuedForecast]]:
+    """By series, those issued by then, newest first. Each is looked for only when needed."""
 
+    def read(series: str, issued: datetime) -> list[ForecastValue]:
+        rows = connection.execute(_ISSUE, {"series": series, "issued": issued})
+        return [ForecastValue(*row) for row in rows]
 
-def read_forecast(connection: Connection, series: str, issued: datetime) -> list[ForecastValue]:
-    rows = connection.execute(_ISSUE, {"series": series, "issued": issued})
-    return [ForecastValue(*row) for row in rows]
+    def issues(series: str) -> Iterator[IssuedForecast]:
+        query, issued = _NEWEST, by
+        while issued := connection.scalar(query, {"series": series, "by": issued}):
+            yield IssuedForecast(issued, partial(read, series, issued))
+            query = _BEFORE
+
+    return {series: issues(series) for series in _forecast_series(connection)}

@@ -9,7 +9,7 @@ from typing import Literal
 
 from sqlalchemy import Connection, bindparam, func, select, text
 
-from mpc.control import Mode
+from mpc.control import ModeSetting
 from mpc.store import tables
 from mpc.store.database import Database
 from mpc.system import InputError, System, build_system
@@ -23,13 +23,10 @@ _LOCKED = _RIVER.with_for_update()
 _SYSTEM = select(tables.systems).where(tables.systems.c.version == bindparam("version"))
 
 
-@dataclass(frozen=True)
-class River:
+@dataclass(frozen=True, kw_only=True)
+class River(ModeSetting):
     version: str
     plant: PlantKind
-    mode: Mode
-    paused_until: datetime | None
-    after_pause: Mode | None
     start: datetime | None
     clock: datetime | None
 
@@ -37,14 +34,10 @@ class River:
         """The river's time: the wall clock's, unless a simulation has its own."""
         return self.clock or datetime.now(UTC)
 
-    def mode_at(self, time: datetime) -> Mode:
-        over = self.paused_until is not None and self.paused_until <= time
-        return (self.after_pause or "advisory") if over else self.mode
-
 
 def find_river(connection: Connection, lock: bool = False) -> River | None:
     row = connection.execute(_LOCKED if lock else _RIVER).first()
-    return None if row is None else River(*row)
+    return None if row is None else River(**row._asdict())
 
 
 def read_river(connection: Connection, lock: bool = False) -> River:

@@ -2,24 +2,14 @@
 
 from typing import Any
 
-from sqlalchemy import (
-    JSON,
-    BigInteger,
-    Column,
-    Double,
-    Index,
-    Integer,
-    MetaData,
-    Table,
-    Text,
-    text,
-)
+from sqlalchemy import JSON, BigInteger, Column, Double, Index, Integer, MetaData, Table, Text, text
 
 from mpc.store.columns import Id, Moment, Raw
+from mpc.system.schema.gates import FLOW_COLUMNS
 
 metadata = MetaData()
-GATES = ("turbine_m3s", "spill_m3s", "diversion_m3s", "pump_m3s")  # in the order of `Release`
-ESTIMATED = ("level_m", "inflow_m3s", *GATES, "head_m", "power_mw", "volume_m3", "bias_m3s")
+FLOWS = tuple(FLOW_COLUMNS.values())  # a new kind of flow needs a migration that adds its column
+ESTIMATED = ("level_m", "inflow_m3s", *FLOWS, "head_m", "power_mw", "volume_m3", "bias_m3s")
 
 _NOW = text("CURRENT_TIMESTAMP")
 
@@ -72,7 +62,7 @@ setpoints = Table(
     metadata,
     _key("time", Moment),
     _key("reservoir", Text),
-    *(_needed(gate, Double, text("0")) for gate in GATES),
+    *(_needed(gate, Double, text("0")) for gate in FLOWS),
     _needed("expires", Moment),
     Column("cycle", BigInteger),
     Column("approved_by", Text),
@@ -84,7 +74,7 @@ advice = Table(
     metadata,
     _key("time", Moment),
     _key("reservoir", Text),
-    *(_needed(gate, Double) for gate in GATES),
+    *(_needed(gate, Double) for gate in FLOWS),
     _needed("expires", Moment),
     _needed("cycle", BigInteger),
     Column("water_value_m3", Double),

@@ -1,6 +1,5 @@
 """From a TOML file to a `System`, or to one message that names the file and the key."""
 
-import codecs
 import json
 import logging
 import re
@@ -12,8 +11,10 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from mpc.common.errors import InputError, suggest
+from mpc.common.files import marked_encoding
 from mpc.system.river import System
 from mpc.system.schema.fields import UnknownKeyError
+from mpc.system.schema.gates import GATES
 
 MAX_BYTES = 5_000_000
 MAX_NESTING = 20
@@ -68,7 +69,7 @@ def true_system(system: System) -> System:
             raise InputError(f"{system.path}: plant.reservoirs.{name}: no such reservoir; {hint}")
         reservoir = document["reservoirs"][name]
         for key, value in changes.items():
-            merges = key in ("turbine", "spillway", "diversion", "pump") and isinstance(value, dict)
+            merges = isinstance(value, dict) and any(key == kind.key for kind in GATES.values())
             reservoir[key] = {**reservoir.get(key, {}), **value} if merges else value
     try:
         return build_system(document, system.path)
@@ -116,16 +117,8 @@ def _culprit(text: str, error: Exception) -> str:
 
 
 def _decode(raw: bytes, path: Path) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in raw[:2]:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
     try:
-        return raw.decode(encoding).lstrip("\ufeff")
+        return raw.decode(marked_encoding(raw) or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError:
         log.warning("%s is not UTF-8; reading it as Windows-1252, so check any accents", path)
         return raw.decode("cp1252", errors="replace")

@@ -1,13 +1,14 @@
 """The tidy table that plans and trajectories share."""
 
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mpc.system.river import System
 from mpc.system.schema.fields import Array
+from mpc.system.schema.gates import FLOW_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,22 +23,23 @@ COLUMNS = (
     "volume_m3",
     "local_inflow_m3s",
     "overflow_m3s",  # the part of the spill that no gate controls
-    "diversion_m3s",
-    "pump_m3s",  # lifted into this reservoir
+    *(column for gate, column in FLOW_COLUMNS.items() if gate not in ("turbine", "spill")),
     "pumped_out_m3s",  # lifted out of it by pumps above
     "withdrawal_m3s",
     "evaporation_m3s",
 )
 
 
-def tidy(system: System, start: datetime, columns: Mapping[str, Array]) -> "pd.DataFrame":
+def tidy(
+    names: tuple[str, ...], start: datetime, step: timedelta, columns: Mapping[str, Array]
+) -> "pd.DataFrame":
     """A row per step and reservoir, from arrays by step and reservoir."""
     import pandas as pd
 
-    steps, count = len(columns["level_m"]), len(system.names)
-    ends = pd.date_range(start + system.control.step, periods=steps, freq=system.control.step)
+    steps, count = len(columns["level_m"]), len(names)
+    ends = pd.date_range(start + step, periods=steps, freq=step)
     flat = {name: np.broadcast_to(a, (steps, count)).ravel() + 0.0 for name, a in columns.items()}
-    return pd.DataFrame({"time": ends.repeat(count), "reservoir": system.names * steps, **flat})
+    return pd.DataFrame({"time": ends.repeat(count), "reservoir": names * steps, **flat})
 
 
 def totals(system: System, power: Array, price: Array | None, water: float) -> dict[str, float]:

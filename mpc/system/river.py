@@ -3,22 +3,22 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 from datetime import timedelta
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
 from mpc.common.errors import InputError, suggest
 from mpc.common.units import format_duration
-from mpc.physics.hydraulics import gross_head, turbine_head
 from mpc.system.schema.fields import Number, PriceValue, RiverDuration, Table, Time, Value, Zone
-from mpc.system.schema.goals import Goal
+from mpc.system.schema.gates import GATES, Outlet
+from mpc.system.schema.goals import RAMPS, Goal
 from mpc.system.schema.opcua import OpcUa
-from mpc.system.schema.operation import Operation
+from mpc.system.schema.operation import DEFAULT_STEPS, Operation
 from mpc.system.schema.plant import PlantSettings
 from mpc.system.schema.reservoir import Reservoir
 from mpc.system.schema.sources import ForecastSettings, Source
@@ -77,19 +77,15 @@ class Ensemble(Table):
     tolerance: Number = Field(default=0.05, ge=0, le=1)
 
 
-@dataclass(frozen=True)
-class Route:
-    """A way from one reservoir to another. Reservoirs are given by index."""
+class Route(NamedTuple):
+    """A reach from one reservoir to another. Reservoirs are given by index."""
 
     source: int
-    flow: Literal["turbine", "spill", "diversion"]  # spill includes overflow
+    flow: str  # one of GATES; spill includes overflow
     target: int
     delay: float  # in steps
 
-    def carries(self, flow: str, source: int) -> bool:
-        return (self.source, self.flow) == (source, "spill" if flow == "overflow" else flow)
-
-    @cached_property
+    @property
     def shares(self) -> tuple[tuple[int, float], ...]:
         """(steps later, share that arrives then): a fraction of a step is shared linearly."""
         whole = math.floor(self.delay)
@@ -134,6 +130,10 @@ class System(Table):
         return tuple(self.reservoirs)
 
     @cached_property
+    def by_index(self) -> tuple[Reservoir, ...]:
+        return tuple(self.reservoirs.values())
+
+    @cached_property
     def signals(self) -> dict[str, Signal]:
         """What each series in use is used as."""
         return find_signals(self.reservoirs, self.objective.price, self.goals)
@@ -145,25 +145,13 @@ class System(Table):
 
     @cached_property
     def routes(self) -> tuple[Route, ...]:
-        """All flows that reach another reservoir. Pumping is not among them."""
-        routes = []
-        for source, reservoir in enumerate(self.reservoirs.values()):
-            ways: list[tuple[Any, str | None, timedelta | None]] = [
-                ("turbine", reservoir.downstream, reservoir.travel_time)
-            ]
-            spillway, diversion = reservoir.spillway, reservoir.diversion
-            if spillway and not reservoir.spills_into_river:
-                ways.append(("spill", spillway.to, spillway.travel_time))
-            else:  # also without a spillway, since any dam can be overtopped
-                ways.append(("spill", reservoir.downstream, reservoir.travel_time))
-            if diversion:
-                ways.append(("diversion", diversion.to, diversion.travel_time))
-            routes += [
-                Route(source, flow, self.names.index(to), (time or timedelta()) / self.control.step)
-                for flow, to, time in ways
-                if to is not None and to != OUTSIDE
-            ]
-        return tuple(routes)
+        """All flows that run on to another reservoir. Pumping is not among them."""
+        return tuple(
+            Route(source, flow, self.names.index(to), time / self.control.step)
+            for source, reservoir in enumerate(self.reservoirs.values())
+            for flow, (to, time) in zip(GATES, map(reservoir.destination, GATES), strict=True)
+            if to is not None and to != OUTSIDE
+        )
 
     @cached_property
     def transit_steps(self) -> int:
@@ -203,15 +191,27 @@ class System(Table):
 
         return tuple(worth(reservoir) for reservoir in self.reservoirs.values())
 
+    def duration(self, key: str) -> timedelta:
+        """One of `[operation]`, or its default."""
+        given = getattr(self.operation, key)
+        return DEFAULT_STEPS[key] * self.control.step if given is None else given
+
+    def sum_downstream(self, values: Sequence[float]) -> list[float]:
+        """Each reservoir's value, plus those of all below it."""
+        sums = list(values)
+        for r in reversed(self.order):
+            sums[r] += 0.0 if (below := self.below[r]) is None else sums[below]
+        return sums
+
     @model_validator(mode="after")
     def _connected(self) -> Self:
         for name, reservoir in self.reservoirs.items():
             if name == OUTSIDE or not name.strip():
                 raise InputError(f"reservoirs.{name}: a reservoir cannot be named {name!r}")
             self._known(f"reservoirs.{name}.downstream", reservoir.downstream)
-            for key, way in (("spillway", reservoir.spillway), ("diversion", reservoir.diversion)):
-                if way and way.to != OUTSIDE:
-                    self._known(f"reservoirs.{name}.{key}.to", way.to)
+            for gate in reservoir.gates.values():
+                if isinstance(gate, Outlet) and gate.to != OUTSIDE:
+                    self._known(f"reservoirs.{name}.{gate.key}.to", gate.to)
             spillway = reservoir.spillway
             if spillway and spillway.travel_time is not None and reservoir.spills_into_river:
                 raise InputError(
@@ -243,12 +243,10 @@ class System(Table):
         low = below.min_level if below.pool else below.level
         if not (reservoir.turbine and isinstance(high, float) and isinstance(low, float)):
             return
-        head = gross_head(
-            reservoir, high, low, 0.0, lambda v: math.nan if isinstance(v, str) else v
-        )
-        if turbine_head(reservoir, head, 0.0) <= 0:
+        tail = reservoir.tailwater_level(0.0, low, lambda v: math.nan if isinstance(v, str) else v)
+        if high - tail - reservoir.turbine.head_loss.curve(0.0) <= 0:
             raise InputError(
-                f"reservoirs.{name}.tailwater: at {high - head:g} m it leaves no head below a "
+                f"reservoirs.{name}.tailwater: at {tail:g} m it leaves no head below a "
                 f"forebay of at most {high:g} m; check the units, head_loss and the river's order"
             )
 
@@ -256,16 +254,15 @@ class System(Table):
         self._known(f"{key}.reservoir", goal.reservoir)
         if sum(other.name == goal.name for other in self.goals) > 1:
             raise InputError(f"{key}.name: two goals are named {goal.name!r}")
-        quantity = goal.quantity.removesuffix("_change")
+        quantity = RAMPS.get(goal.quantity, goal.quantity)
         plants = [r for name, r in self.reservoirs.items() if goal.reservoir in (name, None)]
         gates = {gate for plant in plants for gate in plant.gates}
         needs = {
             "level": ("storage", plants[0].pool),
             "outflow": ("turbine or spillway", gates & {"turbine", "spill"}),
             "power": ("turbine", gates & {"turbine", "pump"}),
-            "spill": ("spillway", "spill" in gates),
         }
-        equipment, present = needs.get(quantity, (quantity, quantity in gates))
+        equipment, present = needs.get(quantity) or (GATES[quantity].key, quantity in gates)
         if not present:
             raise InputError(
                 f"{key}.quantity: {goal.name!r} is on {goal.quantity}, but "

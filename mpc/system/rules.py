@@ -1,13 +1,14 @@
 """Level limits and goals as one ranked list, and what it means to miss one."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from mpc.common.units import INNER_UNIT
 from mpc.system.river import System
-from mpc.system.schema.fields import Value, format_time
-from mpc.system.schema.goals import SENSES, Sense, kind_of
+from mpc.system.schema.fields import Array, Value, format_time
+from mpc.system.schema.goals import RAMPS, SENSES, Sense, kind_of
 
 # Ranks ahead of the user's priorities, which start at 1.
 PHYSICS = -2
@@ -16,7 +17,7 @@ LEVEL_LIMITS = -1
 
 @dataclass(frozen=True)
 class Rule:
-    """One side of a limit or goal. A `_change` rule's bound is `value * per_step`."""
+    """One side of a limit or goal. A ramp's bound is `value * per_step`."""
 
     name: str
     reservoir: str | None  # None: the whole cascade
@@ -27,6 +28,12 @@ class Rule:
     is_goal: bool = False
     at_end: bool = False  # holds only on the last step
     per_step: float = 1.0
+    is_ramp: bool = False  # holds for the quantity's change from one step to the next
+
+    @property
+    def subject(self) -> str:
+        """The quantity as a goal names it."""
+        return f"{self.quantity}_change" if self.is_ramp else self.quantity
 
     @property
     def unit(self) -> str:
@@ -35,6 +42,14 @@ class Rule:
     @property
     def label(self) -> str:
         return f'goal "{self.name}"' if self.is_goal else f"{self.name} of {self.reservoir}"
+
+    def violation(
+        self, amounts: Array, steps: Sequence[int], end_of: Callable[[int], datetime]
+    ) -> "Violation":
+        """From the amount of the miss in every step, and the steps in which it counts."""
+        what = (self.name, "goal" if self.is_goal else "limit", self.reservoir)
+        worst, first, last = (end_of(int(step)) for step in (amounts.argmax(), steps[0], steps[-1]))
+        return Violation(*what, float(amounts.max()), self.unit, worst, first, last, len(steps))
 
 
 def rules_of(system: System) -> tuple[Rule, ...]:
@@ -52,12 +67,13 @@ def rules_of(system: System) -> tuple[Rule, ...]:
             Rule(
                 goal.name,
                 goal.reservoir,
-                goal.quantity,
+                RAMPS.get(goal.quantity, goal.quantity),
                 sense,
                 value,
                 goal.priority,
                 is_goal=True,
                 per_step=per_step,
+                is_ramp=goal.quantity in RAMPS,
             )
             for sense in SENSES
             if (value := getattr(goal, sense)) is not None

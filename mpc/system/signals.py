@@ -23,19 +23,8 @@ _KEYS: dict[str, tuple[Kind, Use, bool]] = {
     "end_level": ("level", "schedule", True),
     "water_value": ("water_value", "schedule", True),
     "tailwater.fixed": ("level", "schedule", True),
-    "turbine.max_flow.fixed": ("flow", "schedule", False),
-    "turbine.max_power": ("power", "schedule", False),
-    "turbine.availability": ("fraction", "schedule", False),
-    "spillway.max_flow.fixed": ("flow", "schedule", False),
-    "diversion.max_flow": ("flow", "schedule", False),
-    "pump.max_flow": ("flow", "schedule", False),
-    "pump.max_power": ("power", "schedule", False),
-    "pump.availability": ("fraction", "schedule", False),
-    "recorded.turbine": ("flow", "record", True),
-    "recorded.spill": ("flow", "record", True),
-    "recorded.level": ("level", "record", True),
-    "recorded.power": ("power", "record", True),
 }
+_GATE_KEYS: dict[str, Kind] = {"max_flow": "flow", "max_power": "power", "availability": "fraction"}
 
 
 @dataclass(frozen=True)
@@ -95,6 +84,12 @@ def _places(
             for part in key.split("."):
                 value = getattr(value, part, None)
             yield f"reservoirs.{name}.{key.removesuffix('.fixed')}", value, *meaning
+        for gate in reservoir.gates.values():
+            for key, kind in _GATE_KEYS.items():
+                value = getattr(gate.limits, key)
+                yield f"reservoirs.{name}.{gate.key}.{key}", value, kind, "schedule", False
+        for key, series in reservoir.recorded:
+            yield f"reservoirs.{name}.recorded.{key}", series, kind_of(key), "record", True
     for number, goal in enumerate(goals, start=1):
         for sense in SENSES:
             key = f"goals[{number}].{sense}"

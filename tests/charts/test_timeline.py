@@ -15,7 +15,12 @@ def table_of(system, level, start=START, **more):
     level = np.array(level, dtype=float)[:, None]
     flat = dict.fromkeys(("inflow_m3s", "turbine_m3s", "power_mw"), level * 0 + 50)
     extra = {name: np.array(values, dtype=float)[:, None] for name, values in more.items()}
-    return tidy(system, start, {"level_m": level, "spill_m3s": level * 0, **flat, **extra})
+    return tidy(
+        system.names,
+        start,
+        system.control.step,
+        {"level_m": level, "spill_m3s": level * 0, **flat, **extra},
+    )
 
 
 def named(figure, name):

@@ -73,7 +73,7 @@ class Site:
         """It stops right after a cycle, before the plant has taken that step."""
         wanted = self._done() + cycles
         while self._done() < wanted:
-            self.daemon._turn()
+            self.daemon._do_what_is_due()
         self.daemon.health.good_for(3600)
         self.daemon.health.next_cycle = None
         return self

@@ -7,6 +7,7 @@ import pytest
 from sqlalchemy import event
 
 from mpc import store
+from mpc.control import Alarm
 from mpc.service.console.routes import history
 from mpc.store.retention import prune_plans
 from mpc.system import format_time
@@ -62,7 +63,7 @@ def test_actions_reach_the_plant_and_the_record(site, api):
 
 def test_only_the_alarms_that_are_named_are_acknowledged(site, api):
     with site.db.writing() as connection:
-        store.set_alarms(connection, START, [store.Alarm("test", s, s) for s in "abc"])
+        store.set_alarms(connection, START, [Alarm("test", s, s) for s in "abc"])
     assert sent(api.post("/alarms/acknowledge", json={"alarms": [1, 3]})) == {"count": 2}
     known = [row["acknowledged_by"] for row in sent(api.get("/alarms"))]
     assert known == ["day-shift", None, "day-shift"]
@@ -189,7 +190,7 @@ def test_every_bad_body_is_refused_with_its_cause(make_site, connect, tmp_path):
     content["reservoirs"]["upper"]["inflow"] = "river"
     site = make_site(on_disk(tmp_path, content, {"river": [40] * 20})).advance()
     with site.db.writing() as connection:
-        store.set_alarms(connection, START, [store.Alarm("test", "a", "a")])
+        store.set_alarms(connection, START, [Alarm("test", "a", "a")])
     typed = {"content-type": "application/json"}
     with connect(site) as api:
         for path, good in BODIES.items():

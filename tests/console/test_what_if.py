@@ -20,7 +20,7 @@ OUTAGE = {"outages": [{"reservoir": "upper"}]}
 def answer(site, **changes):
     real = site.read(store.load_cycle)
     return decide_again(
-        *apply_changes(real.system, real.given, WhatIf(**changes)), real.table(), "us"
+        *apply_changes(real.system, real.inputs, WhatIf(**changes)), real.table(), "us"
     )
 
 

@@ -4,9 +4,10 @@ import math
 
 import pytest
 
-from mpc.control.estimation.estimator import Expectation, estimate
-from mpc.system import Reading, Release, build_system
-from tests.rivers import HOUR, START, document, pool
+from mpc.control.estimation.estimate import Expectation
+from mpc.control.estimation.estimator import estimate_state
+from mpc.system import Reading, build_system
+from tests.rivers import HOUR, START, document, gates, pool
 
 
 class Gauged:
@@ -14,14 +15,14 @@ class Gauged:
 
     def __init__(self, **operation):
         self.system = build_system(document({"a": pool()}, operation=operation))
-        self.now = estimate(self.system, None, [Reading(START, "a", "level", 105.0)], START)
+        self.now = estimate_state(self.system, None, [Reading(START, "a", "level", 105.0)], START)
 
     def step(self, *levels, extra=(), hours=1, flow=50.0):
         time = self.now.time + hours * HOUR
         readings = [Reading(time, "a", "level", level) for level in levels] + list(extra)
         readings += [Reading(time, "a", "turbine", flow)] if flow is not None else []
-        last = Expectation(self.now, (70.0,), (0.0,), (Release(50.0),))
-        self.now = estimate(self.system, last, readings, time)
+        last = Expectation(self.now, (70.0,), (0.0,), (gates(50.0),))
+        self.now = estimate_state(self.system, last, readings, time)
         return self
 
     @property
@@ -98,7 +99,7 @@ def test_the_balance_bridges_only_for_the_stated_time():
 
 
 def test_with_no_reading_ever_the_level_is_unknown():
-    first = estimate(Gauged().system, None, [], START)
+    first = estimate_state(Gauged().system, None, [], START)
     assert (first.blind, first.flags[0].kind) == (("a",), "missing")
 
 

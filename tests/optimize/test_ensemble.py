@@ -46,20 +46,20 @@ def test_two_stages_agree_with_enumeration(solver, weights):
             axis=1
         )
     assert plan.totals["value"] == pytest.approx(expected.max(), rel=1e-7)
-    assert plan.first[0].turbine == pytest.approx(first[expected.argmax(), 0], abs=1e-2)
+    assert plan.first[0]["turbine"] == pytest.approx(first[expected.argmax(), 0], abs=1e-2)
 
 
 def test_the_flood_that_the_mean_hides_sets_the_first_release():
     members = np.zeros((20, 3))
     members[13, 1] = 660  # 6.6 m, of which 5 fit and 1 can go in its own hour
     plan = plan_of(lake(3, water_value=1), {"q": members})
-    assert plan.first[0].turbine == pytest.approx(60, abs=1e-2)
+    assert plan.first[0]["turbine"] == pytest.approx(60, abs=1e-2)
     assert plan.violations == ()
     assert plan.explanations[0].ahead == "max_level (member m13) at 2024-01-01T02:00:00Z"
     table = plan.table()
     assert column(table, "level_max_m")[1] == pytest.approx(110, abs=1e-4)
     assert column(table, "level_min_m")[1] == pytest.approx(104.4, abs=1e-4)
-    assert plan_of(lake(3, water_value=1), {"q": members.mean(axis=0)}).first[0].turbine == 0
+    assert plan_of(lake(3, water_value=1), {"q": members.mean(axis=0)}).first[0]["turbine"] == 0
 
 
 def test_a_limit_that_one_member_breaks_names_it_and_holds_on_the_others():

@@ -1,13 +1,16 @@
 """The continuation, its certificate, and the warm start."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import mpc
-from mpc.optimize import Planner, SolveError, WarmStart, initial_state
-from mpc.optimize.solvers.newton import Newton
+from mpc.optimize import Planner, SolveError, WarmStart
+from mpc.optimize.solvers.newton.solver import Newton
+from mpc.physics.state import initial_state
+from mpc.store.serialization import dump, load, to_text
 from tests.rivers import FRANCIS, document, in_memory, on_disk, plan_of, pool, random_river
 
 
@@ -47,7 +50,7 @@ def test_the_step_in_theta_shrinks_where_a_stage_fails(monkeypatch):
 
     def only_short_steps(attempt, problem, start, theta, mu, tolerance):
         if theta - reached[-1] > 0.2:
-            return attempt._replace(converged=False)
+            return attempt._replace(failure="too far")
         reached.append(theta)
         return attempt
 
@@ -66,8 +69,8 @@ def leak(attempt, problem, *_):
     ("spoil", "why"),
     [
         (
-            lambda a, p, s, theta, *_: a._replace(converged=theta < 0.95),
-            "lost the path at θ = 0.95",
+            lambda a, p, s, theta, *_: a._replace(failure="it broke") if theta >= 0.95 else a,
+            "could not go on to θ = 0.9531: it broke",
         ),
         (lambda a, *_: a._replace(residual=1e-3), "KKT residual"),
         (
@@ -89,7 +92,9 @@ def test_a_warm_start_from_anywhere_leads_to_the_cold_plan():
     system, outlook = in_memory(*random_river(3, hours=24, curves=True))
     planner, state = Planner(system, "newton"), initial_state(system)
     cold = planner.plan(state, outlook.window(5, 24))
-    stored = WarmStart.from_bytes(planner.plan(state, outlook).warm.to_bytes())
+    stored = load(
+        WarmStart, json.loads(to_text(dump(WarmStart, planner.plan(state, outlook).warm)))
+    )
     scrambled = replace(stored, values=np.random.default_rng(0).random(stored.values.shape))
     for start in (stored, scrambled):
         plan = planner.plan(state, outlook.window(5, 24), warm=start)
@@ -129,7 +134,7 @@ def test_a_priority_that_cannot_be_pursued_is_said_and_the_higher_ones_hold(monk
 
     def only_two_solves(attempt, problem, start, theta, *_):
         origins.extend([theta] if theta == 0 else [])
-        return attempt._replace(converged=len(origins) <= 2)
+        return attempt if len(origins) <= 2 else attempt._replace(failure="it broke")
 
     sabotage(monkeypatch, only_two_solves)
     goals = [

@@ -8,10 +8,13 @@ import pytest
 import mpc
 from mpc import store
 from mpc.optimize import SolveError
+from mpc.service.child_process import ChildProcess
 from mpc.service.daemon import maintenance
 from mpc.service.daemon.solver_process import SolverProcess
 from tests.service.processes import is_gone
 from tests.store.rig import sql
+
+SUBMIT = ChildProcess.submit
 
 
 @pytest.fixture
@@ -21,31 +24,30 @@ def real(make_rig):
     rig.daemon.solver.close()
 
 
-def sabotage(solver, monkeypatch, fault, attempts):
+def sabotage(monkeypatch, fault, attempts):
     """Do this to the process as each of the next attempts begins. Returns the victims."""
-    victims, ask = [], SolverProcess._ask
+    victims = []
 
-    def asking(request, *arguments):
-        if request == "plan" and len(victims) < attempts:
-            victims.append(psutil.Process(solver.pid))
+    def submit(child, function, *arguments):
+        if function.__name__ == "_plan" and len(victims) < attempts:
+            victims.append(psutil.Process(child.process.pid))
             fault(victims[-1])
-        return ask(solver, request, *arguments)
+        return SUBMIT(child, function, *arguments)
 
-    monkeypatch.setattr(solver, "_ask", asking)
+    monkeypatch.setattr(ChildProcess, "submit", submit)
     return victims
 
 
 def test_a_crash_costs_one_attempt_and_a_hang_its_share_of_the_deadline(real, monkeypatch):
-    solver = real.daemon.solver
     assert real.step(1).row["fallbacks"] == []
 
-    sabotage(solver, monkeypatch, psutil.Process.kill, attempts=1)
+    sabotage(monkeypatch, psutil.Process.kill, attempts=1)
     crashed = real.step(2)
     assert crashed.row["source"] == "cold"
     assert set(real.alarms()) == {"fallback cold", "solver process"}
     assert "warm solve failed: the solver's process crashed" in real.alarms()["fallback cold"]
 
-    victims = sabotage(solver, monkeypatch, psutil.Process.suspend, attempts=2)
+    victims = sabotage(monkeypatch, psutil.Process.suspend, attempts=2)
     with monkeypatch.context() as short:
         short.setitem(vars(real.daemon.setup.timing), "deadline", 0.2)
         hung = real.step(3)
@@ -106,7 +108,7 @@ def test_a_loop_that_hangs_lets_its_lease_lapse(rig):
 
     rig.step(0)
     assert renewed()
-    rig.daemon.looked -= 3600
+    rig.daemon.last_tick -= 3600
     assert not renewed()
 
 

@@ -40,7 +40,7 @@ def test_a_series_file_becomes_a_forecast_in_si_and_utc(rig, command, tmp_path):
     )
     assert command("import", file, *options).endswith(": 8 values\n")
     assert command("import", file, *options).endswith(": imported before\n")
-    flows = rig.step(0).given.outlook.values["q"][0]
+    flows = rig.step(0).inputs.outlook.values["q"][0]
     assert flows == pytest.approx([1000 * CFS * hour for hour in range(1, 7)])
 
 
@@ -69,7 +69,7 @@ def test_an_archive_keeps_its_issue_times(rig, url, tmp_path):
         for hour in range(issued, 9)
     )
     mpc.import_files(put(tmp_path, "q-archive.csv", "issued,time,flow\n" + rows), db=url)
-    assert [rig.step(hour).given.outlook.values["q"].mean() for hour in (0, 1)] == [11, 22]
+    assert [rig.step(hour).inputs.outlook.values["q"].mean() for hour in (0, 1)] == [11, 22]
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_the_inbox_keeps_a_bad_file_with_its_reason_and_overwrites_nothing(rig, 
     ]
     put(folder, "q_0600.csv", FLOWS)
     assert "done/q_0600.csv" in looks(rig, inbox)
-    assert rig.step(1).given.outlook.values["q"][0, 0] == 1000
+    assert rig.step(1).inputs.outlook.values["q"][0, 0] == 1000
     assert "file refused" not in rig.alarms()
 
 

@@ -3,8 +3,8 @@ import pytest
 
 import mpc
 from mpc import store
+from mpc.control.forecasts.sources import ForecastValue
 from mpc.service.daemon.setup import Options
-from mpc.store import ForecastValue
 from tests.rivers import HOUR, START
 
 PRICED = '[objective]\nmaximize = "revenue"\nprice = "price"\n[series.price]\n[series.q]\n'
@@ -20,7 +20,7 @@ def issue(rig, series, issued, first, values, member=None, weight=None):
 
 
 def seen(cycle, series="q"):
-    return cycle.given.outlook.values[series].tolist()
+    return cycle.inputs.outlook.values[series].tolist()
 
 
 @pytest.fixture
@@ -122,7 +122,7 @@ def test_ragged_members_are_mended_aloud(make_rig):
     issue(rig, "price", 0, 0, [10] * 6, "a")
     issue(rig, "price", 0, 0, [30] * 6, "b")
     cycle = rig.step(0)
-    assert cycle.given.outlook.members == ("gap", "hole", "short")
+    assert cycle.inputs.outlook.members == ("gap", "hole", "short")
     whole = [10, 20, 30, 40, 50, 60]
     np.testing.assert_allclose(seen(cycle), [whole, whole, [10, 20, 30, 30, 30, 30]])
     assert seen(cycle, "price") == [[20] * 6]

@@ -19,9 +19,9 @@ from mpc.service.opcua import link as linking
 from mpc.service.opcua.security import make_client
 from mpc.service.opcua.server import PlantServer
 from mpc.service.simulation.simulator import PlantSnapshot
-from mpc.system import InputError, Release, load_system
+from mpc.system import InputError, load_system
 from plant_sim import Plant
-from tests.rivers import HOUR, START
+from tests.rivers import HOUR, START, gates
 from tests.service.processes import assert_every_step_once, count, wait_for
 from tests.store.postgres import free_port
 from tests.store.rig import Rig, sql, write_river
@@ -75,7 +75,7 @@ def keys(tmp_path, monkeypatch):
 def serving(system):
     state, readings = Plant(system).begin(START)
     with PlantServer(system) as server:
-        server.start(PlantSnapshot(state, dict.fromkeys(system.names, Release(7.0)), readings))
+        server.start(PlantSnapshot(state, dict.fromkeys(system.names, gates(7.0)), readings))
         server.value = lambda node: server._do(server._node(node).read_value())
         yield server
 
@@ -126,7 +126,7 @@ def test_the_link_reconnects_and_writes_only_what_is_sent_and_unexpired(tmp_path
         def beats(server):
             first = server.value("ns=2;i=1")
             wait_for(lambda: server.value("ns=2;i=1") > first + 2)
-            return server.gates()["upper"].turbine
+            return server.gates()["upper"]["turbine"]
 
         with serving(system) as server:
             wait_for(lambda: "the server is a simulated plant's" in str(rig.alarms()))
@@ -138,7 +138,7 @@ def test_the_link_reconnects_and_writes_only_what_is_sent_and_unexpired(tmp_path
                 WHERE reservoir = 'upper' AND cycle IS NULL"""
             assert set(sql(url, read)) == {("level", 105), ("turbine", None), ("spill", None)}
 
-            sent = rig.automatic().step(1).releases[0].turbine
+            sent = rig.automatic().step(1).releases[0]["turbine"]
             assert beats(server) == pytest.approx(sent)
             assert server.value("ns=2;s=upper.turbine.set") == pytest.approx(sent / 0.3048**3)
             assert server.value("ns=2;i=2") == START + 2.5 * HOUR

@@ -84,7 +84,7 @@ def test_a_pin_on_a_reservoir_that_has_gone_is_ignored_aloud(make_rig):
 def test_a_new_travel_time_finds_the_last_flow_under_way(rig):
     rig.step(0)
     change(rig, inflow='40\ntravel_time = "90min"')
-    arriving = rig.step(1).given.memory.expectation.estimate.state.arriving
+    arriving = rig.step(1).inputs.previous.expectation.estimate.state.arriving
     assert arriving.tolist() == [[0, 40], [0, 20]]
 
 

@@ -11,7 +11,6 @@ import pytest
 import time_machine
 
 from mpc import store
-from mpc.control import copy_plan
 from mpc.optimize import Planner
 from mpc.service.daemon.loop import Daemon
 from mpc.service.daemon.setup import Options, make_setup
@@ -123,7 +122,7 @@ class InlineSolver:
         meanwhile, self.meanwhile = self.meanwhile, None
         if meanwhile:
             meanwhile()
-        return copy_plan(self.planner.plan(*arguments))
+        return self.planner.plan(*arguments)
 
 
 class Rig:

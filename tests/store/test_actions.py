@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from mpc import store
-from mpc.store import Alarm
+from mpc.control import Alarm
 from mpc.system import InputError
 from tests.rivers import HOUR, START
 from tests.store.rig import sql
@@ -17,7 +17,7 @@ def test_a_real_plant_gets_only_advice_until_it_is_switched(rig, url):
     assert advised.plan["level_m"].shape == (6, 2)
     assert sql(url, "SELECT count(*) FROM setpoints") == [(0,)]
     sent = rig.automatic().step(1)
-    assert sent.setpoints["upper"]["turbine_m3s"] == sent.releases[0].turbine
+    assert sent.setpoints["upper"]["turbine_m3s"] == sent.releases[0]["turbine"]
     assert sent.setpoints["upper"]["expires"] == START + 2.5 * HOUR
     change = rig.read(store.read_status)["mode_set"]
     assert change == {"time": START + MINUTE, "who": "operator", "why": "commissioned"}
@@ -30,7 +30,7 @@ def test_leaving_automatic_withdraws_the_setpoints_and_stops_those_being_solved(
     assert cycle.setpoints == {}
     assert "the mode changed during the solve" in cycle.row["notes"][0]
     assert rig.read(store.load_cycle, 1).setpoints["upper"]["expires"] == START + HOUR + MINUTE
-    assert rig.step(2).given.memory.expectation.applied is None
+    assert rig.step(2).inputs.previous.expectation.applied is None
 
 
 def test_a_pause_is_planned_around_and_ends_by_itself(rig):
@@ -56,7 +56,7 @@ def test_a_pin_holds_for_its_period_and_until_it_is_removed(rig):
     assert cycle.setpoints["lower"]["spill_m3s"] == pytest.approx(7)
     store.remove_pin(rig.db, second["id"], "operator")
     assert rig.step(2).setpoints["lower"]["spill_m3s"] == 0
-    assert rig.step(3).given.pins == ()
+    assert rig.step(3).inputs.pins == ()
     assert [row["why"] for row in rig.read(store.list_actions, None, 9, "pin")] == [
         "gate test",
         "=fish",
@@ -110,8 +110,11 @@ def test_only_the_current_advice_can_be_approved_and_only_once(rig):
     with pytest.raises(InputError, match="already has its setpoints"):
         store.approve(rig.db, 2, "operator")
     sent = rig.read(store.load_cycle).setpoints["lower"]
-    assert (sent["turbine_m3s"], sent["approved_by"]) == (advised.releases[1].turbine, "operator")
-    assert rig.step(2).given.memory.expectation.applied == advised.releases
+    assert (sent["turbine_m3s"], sent["approved_by"]) == (
+        advised.releases[1]["turbine"],
+        "operator",
+    )
+    assert rig.step(2).inputs.previous.expectation.applied == advised.releases
     rig.at(3)
     with pytest.raises(InputError, match="has expired"):
         store.approve(rig.db, 3, "operator")

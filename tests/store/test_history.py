@@ -7,11 +7,12 @@ import pytest
 import mpc
 from mpc import store
 from mpc.control import CycleInputs
+from mpc.control.forecasts.sources import ForecastValue
 from mpc.series import Outlook
 from mpc.service.daemon import maintenance
 from mpc.service.daemon.leader import Leader
-from mpc.store.codec import revive, to_text
 from mpc.store.lease import DeposedError
+from mpc.store.serialization import dump, load, to_text
 from mpc.system import InputError, NoResultError, Reading
 from tests.rivers import HOUR, START
 from tests.store.rig import sql
@@ -22,12 +23,12 @@ def test_numbers_come_back_to_the_last_bit():
     values[1, 5] = np.nan
     outlook = Outlook(START, HOUR, 200, {"q": values}, ("a", "b", "c"), (0.1, 0.2, 0.7), ("née",))
     given = CycleInputs(outlook, (Reading(START, "upper", "level", math.nan),), mode="paused")
-    back = revive(CycleInputs, json.loads(to_text(given)))
+    back = load(CycleInputs, json.loads(to_text(dump(CycleInputs, given))))
     assert back.outlook.values["q"].tobytes() == values.tobytes()
     assert {**vars(back.outlook), "values": 0} == {**vars(outlook), "values": 0}
     assert back.readings[0][:3] == (START, "upper", "level")
     assert math.isnan(back.readings[0].value)
-    assert (back.mode, back.memory) == ("paused", None)
+    assert (back.mode, back.previous) == ("paused", None)
 
 
 def test_a_cycle_is_kept_whole_or_not_at_all(rig, url):
@@ -93,7 +94,7 @@ def test_retention_prunes_plans_and_data_but_keeps_the_record(make_rig, url):
     rig = make_rig(more, inflow='"q"').automatic()
     for hour in range(6):
         with rig.db.writing() as connection:
-            values = [store.ForecastValue(START + k * HOUR, 40.0) for k in range(12)]
+            values = [ForecastValue(START + k * HOUR, 40.0) for k in range(12)]
             store.add_forecast(connection, "q", START + hour * HOUR, values)
         rig.step(hour)
     rig.at(100_000)  # a wrong clock deletes nothing more

@@ -7,7 +7,7 @@ import psycopg
 import pytest
 
 from mpc import store
-from mpc.store.inputs import issue_times, waiting_readings
+from mpc.store.inputs import issued_forecasts, waiting_readings
 from tests.rivers import HOUR, START
 from tests.store.rig import sql
 
@@ -43,8 +43,9 @@ def test_every_spelling_of_a_time_is_that_time(db, url):
         )
     with db.reading() as connection:
         readings = list(waiting_readings(connection).values())
-        assert issue_times(connection, "q", START + 6 * HOUR, 9) == [START + 6 * HOUR]
-        assert issue_times(connection, "q", START + 6 * HOUR - timedelta(seconds=1), 9) == []
+        (found,) = issued_forecasts(connection, START + 6 * HOUR)["q"]
+        assert found.issued == START + 6 * HOUR
+        assert list(issued_forecasts(connection, found.issued - timedelta(seconds=1))["q"]) == []
     expected = (START + 6 * HOUR, "upper", "level", 105.25)
     assert [reading[:4] for reading in readings] == [expected] * len(SIX_O_CLOCK)
     assert all(abs(r.received - datetime.now(UTC)) < HOUR for r in readings)
@@ -115,8 +116,8 @@ def test_a_reading_that_comes_during_a_solve_or_early_is_left_for_the_next_cycle
     rig.daemon.solver.meanwhile = lambda: sql(
         url, f"{MEASURE} ('2024-01-01 01:00', 'lower', 'power', 9)"
     )
-    assert [r for r in rig.step(1).given.readings if r.quantity == "power"] == []
-    assert [r.value for r in rig.step(2).given.readings if r.quantity == "power"] == [17, 9]
+    assert [r for r in rig.step(1).inputs.readings if r.quantity == "power"] == []
+    assert [r.value for r in rig.step(2).inputs.readings if r.quantity == "power"] == [17, 9]
 
 
 def test_the_view_shows_only_setpoints_that_hold_now(db, url):

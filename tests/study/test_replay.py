@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 import mpc
-from mpc.optimize import Planner, SolveError
+from mpc.optimize import SolveError
+from mpc.optimize.nlp.check import check_solution
 from mpc.study.output_folder import check_folder
-from mpc.study.replay.closed_loop import set_up_simulation
 from mpc.study.replay.recorded import power_model
+from mpc.study.replay.simulation import set_up_simulation
 from mpc.system import build_system
 from tests.rivers import column, document, on_disk, pool
 
@@ -147,15 +148,13 @@ def test_explanations_reach_the_trajectory_and_the_summary():
 
 
 def test_fallbacks_and_changes_of_solver_are_counted(monkeypatch):
-    solve = Planner._solve
-
-    def flaky(self, solver, now, *rest):
-        hour = now.outlook.start.hour
-        if hour == 3 or (hour == 1 and solver.name == "newton"):
+    def flaky(conditions, problem, solution, *rest):
+        hour = conditions.outlook.start.hour
+        if hour == 3 or (hour == 1 and solution.path.certificate.solver == "newton"):
             raise SolveError("it broke")
-        return solve(self, solver, now, *rest)
+        return check_solution(conditions, problem, solution, *rest)
 
-    monkeypatch.setattr(Planner, "_solve", flaky)
+    monkeypatch.setattr("mpc.optimize.planner.check_solution", flaky)
     summary = mpc.replay(build_system(document({"lake": pool(inflow=80)}, 4)), steps=5).summary
     assert summary["fallbacks"] == 1
     assert summary["fallback_sources"][0]["source"] == "last_plan"

@@ -5,8 +5,8 @@ import shutil
 import pytest
 
 import mpc
-from mpc.commands.plan import deformation, plan
-from mpc.study.reports.replay import write_plan_report
+from mpc.commands.plan import deformation, first_outlook, plan
+from mpc.study.reports.replay_and_plan import write_plan_report
 from mpc.system import build_system
 from tests.rivers import document, pool
 
@@ -43,7 +43,13 @@ def show(browser):
 def test_a_plans_report_keeps_names_as_text(show, tmp_path):
     goal = {"name": f"{NAME}!", "reservoir": NAME, "quantity": "outflow", "min": 130}
     system = build_system(document({NAME: pool(inflow=100)}, 3, [goal], name=NAME))
-    write_plan_report(plan(system), tmp_path / "plan.html", deformation(system, stages=3))
+    write_plan_report(
+        system,
+        first_outlook(system),
+        plan(system),
+        tmp_path / "plan.html",
+        deformation(system, stages=3),
+    )
     page = show(tmp_path / "plan.html")
     assert page.inner_text("h1") == NAME
     assert page.locator("#x").count() == 0

@@ -7,7 +7,7 @@ from scipy.interpolate import PchipInterpolator
 from mpc.commands.check.table_fits import fits
 from mpc.system import build_system
 from mpc.system.curves import MAX_KNOTS, interpolate, interpolate_grid
-from mpc.system.schema.gates import Efficiency, Tailwater
+from mpc.system.schema.curve_tables import Efficiency, Tailwater
 from mpc.system.schema.storage import Storage
 from tests.rivers import document, pool
 

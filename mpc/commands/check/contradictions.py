@@ -9,7 +9,7 @@ from itertools import permutations
 
 import numpy as np
 
-from mpc.physics.hydraulics import rated
+from mpc.physics.hydraulics import nameplate
 from mpc.system.river import System
 from mpc.system.rules import Rule, rules_of
 from mpc.system.schema.fields import Array, Value
@@ -23,7 +23,7 @@ def contradictions(system: System, values: Values) -> list[tuple[str, int]]:
     rules, found = rules_of(system), []
     peers: dict[tuple[str | None, str], list[Rule]] = {}
     for rule in rules:
-        peers.setdefault((rule.reservoir, rule.quantity), []).append(rule)
+        peers.setdefault((rule.reservoir, rule.subject), []).append(rule)
     for floor, ceiling in (pair for group in peers.values() for pair in permutations(group, 2)):
         if floor.sense == "max" or ceiling.sense == "min":
             continue
@@ -34,18 +34,18 @@ def contradictions(system: System, values: Values) -> list[tuple[str, int]]:
         if clash.any() if floor.priority == ceiling.priority else with_limit and clash.all():
             step = int(clash.argmax())
             text = (
-                f"{floor.label} asks for {_a(floor.quantity)} of at least {least[step]:g} "
+                f"{floor.label} asks for {_a(floor.subject)} of at least {least[step]:g} "
                 f"{floor.unit}, but {ceiling.label} for at most {most[step]:g}"
             )
             same = floor.is_goal and floor.name != ceiling.name and not with_limit
             found.append((text + ("; give them different priorities" if same else ""), step))
     for rule in (rule for rule in rules if rule.is_goal and not isinstance(rule.value, str)):
-        low, high = _reach(system, rule)
+        low, high = _range(system, rule)
         asked = float(rule.value)
         if (rule.sense != "max" and asked > high) or (rule.sense != "min" and asked < low):
             reach = f"at most {high:g}" if asked > high else f"no less than {low:g}"
             owner = rule.reservoir or "the cascade"
-            text = f"{rule.label} asks for {_a(rule.quantity)} of {asked:g} {rule.unit}"
+            text = f"{rule.label} asks for {_a(rule.subject)} of {asked:g} {rule.unit}"
             found.append((f"{text}, but the equipment of {owner} gives {reach}", 0))
     return found
 
@@ -54,18 +54,16 @@ def _a(quantity: str) -> str:
     return f"{'an' if quantity.startswith('o') else 'a'} {quantity}"
 
 
-def _reach(system: System, rule: Rule) -> tuple[float, float]:
+def _range(system: System, rule: Rule) -> tuple[float, float]:
     """The range that the equipment's constant ratings allow a quantity."""
     plants = [r for name, r in system.reservoirs.items() if rule.reservoir in (name, None)]
-    if rule.quantity == "power":
+    if rule.subject == "power":
         caps = [r.turbine.max_power for r in plants if r.turbine]
         most = sum(cap if isinstance(cap, float) else math.inf for cap in caps)
         return -math.inf if any(r.pump for r in plants) else 0.0, most
-    if rule.quantity == "level" or rule.quantity.endswith("_change"):
+    if rule.quantity == "level" or rule.is_ramp:
         return -math.inf, math.inf
     (plant,) = plants
-    gates = rated(plant, lambda value: math.inf if isinstance(value, str) else value)
-    spill = math.inf if plant.spillway and plant.spillway.overflow else gates.spill
-    outflow = plant.outflow(gates.turbine, spill)
-    most = {**gates._asdict(), "spill": spill, "outflow": outflow}[rule.quantity]
+    flows = nameplate(plant) | ({"spill": math.inf} if plant.weir else {})
+    most = plant.outflow(flows) if rule.quantity == "outflow" else flows[rule.quantity]
     return 0.0, float(np.nan_to_num(most, posinf=math.inf))

@@ -11,18 +11,11 @@ import pandas as pd
 from mpc.commands.check.assumptions import assumptions
 from mpc.commands.check.contradictions import contradictions
 from mpc.commands.check.table_fits import Fit, fits
-from mpc.optimize.model.nominal import nominal_sizes
+from mpc.optimize.model.nominal import sites_of
 from mpc.series import Inputs, Outlook, load_inputs
 from mpc.series.time.clock import to_moment
-from mpc.system import (
-    Array,
-    InputError,
-    System,
-    Value,
-    format_time,
-    load_system,
-    true_system,
-)
+from mpc.system import Array, InputError, System, Value, format_time, load_system, true_system
+from mpc.system.schema.goals import RAMPS
 
 _YEAR = 366 * 86400
 _MOST_STEPS = 2_000_000
@@ -63,16 +56,15 @@ def check(system: System | str | Path) -> Review:
             f"{system.path}: {'goals' if 'goal' in text else 'reservoirs'}: {text}{when}"
         )
 
-    nominal = nominal_sizes(system)
     reservoirs = [
         {
             "reservoir": name,
             "downstream": r.downstream or "",
             "live_volume_m3": r.pool.high - r.pool.low if r.pool else 0.0,
-            "linear_head_m": float(nominal.head[index]) if r.turbine or r.pump else 0.0,
+            "linear_head_m": site.head if r.turbine or r.pump else 0.0,
             "gates": ", ".join(r.gates),
         }
-        for index, (name, r) in enumerate(system.reservoirs.items())
+        for site, (name, r) in zip(sites_of(system), system.reservoirs.items(), strict=True)
     ]
     met = [
         {"assumption": a.name, "says": a.says, "met": a.met, "broken_by": list(a.broken_by)}
@@ -156,7 +148,7 @@ def _remarks(system: System, inputs: Inputs, outlook: Outlook) -> list[str]:
         f'goal "{goal.name}" demands a {"rise" if rises else "fall"} in every step; a fall is '
         "limited by a negative min, and a rise by a positive max"
         for goal in system.goals
-        if goal.quantity.endswith("_change")
+        if goal.quantity in RAMPS
         and (
             (rises := (_known(outlook, goal.min) > 0).all())
             or (_known(outlook, goal.max) < 0).all()

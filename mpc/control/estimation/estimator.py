@@ -2,38 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 
-from mpc.control.estimation.level_gauge import Balance, Gauge, fuse, learning, setting
-from mpc.control.estimation.screening import Flag, Screened, screen
-from mpc.optimize import State, initial_state, send
-from mpc.system import Reading, Release, System
+from mpc.control.estimation.estimate import Estimate, Expectation, Flag, Gauge
+from mpc.control.estimation.inflow_estimate import updated_bias
+from mpc.control.estimation.level_gauge import Prior, correct_volume
+from mpc.control.estimation.screening import Screened, screen
+from mpc.physics.routing import as_array, steady_transit
+from mpc.physics.state import State, initial_flows, initial_state
+from mpc.physics.water_balance import water_balance
+from mpc.system import GATES, NO_FLOW, GateFlows, Reading, System
 
 
-@dataclass(frozen=True)
-class Estimate:
-    time: datetime
-    state: State
-    flows: tuple[Release, ...]  # in the last step
-    gauges: tuple[Gauge, ...]
-    flags: tuple[Flag, ...] = ()
-    blind: tuple[str, ...] = ()  # reservoirs whose level has been unknown for too long
-
-
-@dataclass(frozen=True)
-class Expectation:
-    """What the last cycle expected of its step."""
-
-    estimate: Estimate
-    inflow: tuple[float, ...]  # m³/s, as forecast
-    losses: tuple[float, ...]  # m³/s of withdrawal and evaporation
-    applied: tuple[Release, ...] | None  # the setpoints, if they were sent to the plant
-
-
-def estimate(
+def estimate_state(
     system: System, last: Expectation | None, readings: Sequence[Reading], time: datetime
 ) -> Estimate:
     good, flags = screen(system, readings, last.estimate.time if last else None, time)
@@ -43,7 +27,8 @@ def estimate(
         change, unforecast = [0.0] * len(flows), [0.0] * len(flows)
     else:
         steps = max((time - last.estimate.time) // system.control.step, 1)
-        state, flows, change, unforecast = _balance(system, last, good, steps, flags)
+        state, flows, unforecast = _predict(system, last, good, steps, flags)
+        change = (state.volume - last.estimate.state.volume).tolist()
         gauges = last.estimate.gauges
 
     volumes, updated, blind = state.volume.tolist(), [], []
@@ -53,95 +38,80 @@ def estimate(
             # Nothing is stored, so whatever the balance would have stored is an error of inflow.
             metered = last is not None and steps == 1 and (name, "turbine") in good
             error = unforecast[r] - change[r] / system.control.seconds if metered else 0.0
-            updated.append(gauge._replace(bias=gauge.bias + learning(system, 1) * error))
+            updated.append(gauge._replace(bias=updated_bias(system, gauge.bias, error)))
             continue
         inflow = abs(last.inflow[r]) if last else 0.0
-        balance = Balance(volumes[r], change[r], inflow, flows[r].spill > 0, steps)
+        prior = Prior(volumes[r], change[r], inflow, flows[r]["spill"] > 0, steps)
         levels = good.get((name, "level"), [])
-        volumes[r], gauge, fault = fuse(system, reservoir, gauge, levels, time, balance)
-        updated.append(gauge._replace(bias=gauge.bias + learning(system, 1) * unforecast[r]))
+        volumes[r], gauge, fault = correct_volume(system, reservoir, gauge, levels, time, prior)
+        updated.append(gauge._replace(bias=updated_bias(system, gauge.bias, unforecast[r])))
         if fault:
             flags.append(Flag(name, "level", *fault))
-        bridge = setting(system, system.operation.max_bridge, 6)
+        bridge = system.duration("max_bridge")
         if gauge.believed is None or gauge.bridged * system.control.step > bridge:
             blind.append(name)
-    state = replace(state, volume=np.array(volumes), bias=np.array([g.bias for g in updated]))
+    bias = np.array([gauge.bias for gauge in updated])
+    state = State(np.array(volumes), state.arriving, state.outflow, state.power, bias)
     return Estimate(time, state, flows, tuple(updated), tuple(flags), tuple(blind))
 
 
-def net_outflows(system: System, releases: Sequence[Release]) -> list[float]:
-    """m³/s that leave each reservoir through its gates and through the pumps above it."""
-    leaving = [r.turbine + r.spill + r.diversion - r.pump for r in releases]
-    for release, below in zip(releases, system.below, strict=True):
-        if below is not None:
-            leaving[below] += release.pump
-    return leaving
-
-
-def _first_state(system: System, good: Screened) -> tuple[State, tuple[Release, ...]]:
+def _first_state(system: System, good: Screened) -> tuple[State, tuple[GateFlows, ...]]:
     """With no past, take the flows that are measured now to have been steady."""
-    state, flows = initial_state(system), []
+    state, flows = initial_state(system), initial_flows(system)
     for r, (name, reservoir) in enumerate(system.reservoirs.items()):
         latest = {q: found[-1].value for (n, q), found in good.items() if n == name and found}
-        measured = {gate: max(latest[gate], 0.0) for gate in Release._fields if gate in latest}
-        flows.append(Release(**(measured or {"turbine": reservoir.initial_outflow or 0.0})))
+        measured = {gate: max(latest[gate], 0.0) for gate in GATES if gate in latest}
         if measured:
-            state.outflow[r] = reservoir.outflow(flows[-1].turbine, flows[-1].spill)
+            flows[r] = NO_FLOW | measured
+            state.outflow[r] = reservoir.outflow(flows[r])
         state.power[r] = latest.get("power", state.power[r])
-    arriving = state.arriving
-    for _ in range(system.transit_steps):
-        arriving = send(system, arriving, flows)[1]
-    return replace(state, arriving=arriving), tuple(flows)
+    return replace(state, arriving=steady_transit(system, flows)), tuple(flows)
 
 
-def _balance(
+def _predict(
     system: System, last: Expectation, good: Screened, steps: int, flags: list[Flag]
-) -> tuple[State, tuple[Release, ...], list[float], list[float]]:
-    """Carry the state on. Also gives each volume's change, and metered inflow less expected."""
-    before, step = last.estimate, system.control.step
-    flows, arriving = last.applied or before.flows, before.state.arriving
-    change, unforecast = [0.0] * len(flows), [0.0] * len(flows)
-    by_step: dict[tuple[str, str, int], list[float]] = {}
-    for (name, quantity), found in good.items():
-        for reading in found if quantity != "level" else ():
-            number = -((before.time - reading.time) // step) - 1
-            by_step.setdefault((name, quantity, number), []).append(reading.value)
-    means = {key: sum(values) / len(values) for key, values in by_step.items()}
+) -> tuple[State, tuple[GateFlows, ...], list[float]]:
+    """Carry the state on by the water balance. Also gives the metered inflow less the expected."""
+    before, seconds = last.estimate, system.control.seconds
+    by_step, flows = [], last.applied or before.flows
+    expected = [
+        inflow + gauge.bias for inflow, gauge in zip(last.inflow, before.gauges, strict=True)
+    ]
+    inflows = []
+    for means in _means_by_step(system, good, before.time, steps):
+        pairs = zip(flows, means, strict=True)
+        flows = tuple({g: max(own.get(g, q), 0.0) for g, q in held.items()} for held, own in pairs)
+        by_step.append(flows)
+        inflows.append([own.get("inflow", each) for each, own in zip(expected, means, strict=True)])
+    local = np.subtract(inflows, last.losses)
+    balance = water_balance(system, before.state.arriving, as_array(by_step), local)
 
-    for number in range(steps):
-        flows = tuple(
-            Release(
-                *(
-                    max(means.get((name, g, number), f), 0.0)
-                    for g, f in zip(Release._fields, held, strict=True)
-                )
-            )
-            for name, held in zip(system.names, flows, strict=True)
+    outflow, power = np.empty((2, len(flows)))
+    for r, (name, reservoir) in enumerate(system.reservoirs.items()):
+        running = flows[r]["turbine"] or flows[r]["pump"]
+        outflow[r], power[r] = (
+            reservoir.outflow(flows[r]),
+            means[r].get("power", math.nan if running else 0.0),
         )
-        arrived, arriving = send(system, arriving, flows)
-        for r, (name, leaving) in enumerate(
-            zip(system.names, net_outflows(system, flows), strict=True)
-        ):
-            expected = last.inflow[r] + before.gauges[r].bias
-            local = means.get((name, "inflow", number), expected)
-            unforecast[r] = local - expected
-            change[r] += (
-                local + arrived.item(r) - leaving - last.losses[r]
-            ) * system.control.seconds
-
-    outflow, power = [], []
-    for (name, reservoir), release in zip(system.reservoirs.items(), flows, strict=True):
-        outflow.append(reservoir.outflow(release.turbine, release.spill))
-        idle = 0.0 if not (release.turbine or release.pump) else math.nan
-        power.append(means.get((name, "power", steps - 1), idle))
-        if reservoir.turbine and (name, "turbine", steps - 1) not in means:
+        if reservoir.turbine and "turbine" not in means[r]:
             stand_in = "its setpoint" if last.applied else "its last value"
             flags.append(Flag(name, "turbine", "missing", f"no reading, so {stand_in} stands in"))
-    state = State(
-        before.state.volume + change,
-        arriving,
-        np.array(outflow),
-        np.array(power),
-        before.state.bias,
-    )
-    return state, flows, change, unforecast
+    volume = before.state.volume + balance.gain.sum(axis=0) * seconds
+    state = State(volume, balance.arriving, outflow, power, before.state.bias)
+    return state, flows, [a - b for a, b in zip(inflows[-1], expected, strict=True)]
+
+
+def _means_by_step(
+    system: System, good: Screened, since: datetime, steps: int
+) -> list[list[dict[str, float]]]:
+    """The mean of each flow and power, by step and reservoir."""
+    means = [[dict[str, float]() for _ in system.names] for _ in range(steps)]
+    for (name, quantity), found in good.items():
+        by_step: dict[int, list[float]] = {}
+        for reading in found if quantity != "level" else ():
+            number = -((since - reading.time) // system.control.step) - 1
+            by_step.setdefault(number, []).append(reading.value)
+        for number, values in by_step.items():
+            if number < steps:
+                means[number][system.names.index(name)][quantity] = sum(values) / len(values)
+    return means

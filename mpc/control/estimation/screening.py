@@ -3,29 +3,12 @@
 import math
 from collections.abc import Iterable
 from datetime import datetime, timedelta
-from typing import NamedTuple
 
-from mpc.system import Reading, Reservoir, System, format_time
+from mpc.control.estimation.estimate import Flag
+from mpc.system import GATES, Reading, Reservoir, System, format_time
 from mpc.system.schema.reservoir import MEASURED
 
 _CLOCK_SKEW = timedelta(minutes=1)
-
-
-class Flag(NamedTuple):
-    """What is wrong with a measurement.
-
-    `kind` is one of: missing, stale, duplicate, late, future, nan, out_of_range, spike, frozen,
-    unknown.
-    """
-
-    reservoir: str
-    quantity: str
-    kind: str
-    detail: str
-
-    @property
-    def message(self) -> str:
-        return f"{self.quantity} of {self.reservoir}: {self.detail}"
 
 
 Screened = dict[tuple[str, str], list[Reading]]
@@ -51,7 +34,7 @@ def screen(
         reservoir = system.reservoirs.get(reading.reservoir)
         if reservoir is None or reading.quantity not in MEASURED:
             flag(reading, "unknown", "is of nothing in the system file")
-        elif is_future(system, reading, time):
+        elif _is_future(system, reading, time):
             flag(reading, "future", "arrived before that time")
         elif reading.time > time:
             continue  # the next cycle's
@@ -76,7 +59,12 @@ def screen(
     return good, list(flags.values())
 
 
-def is_future(system: System, reading: Reading, time: datetime) -> bool:
+def is_due(system: System, reading: Reading, time: datetime) -> bool:
+    """Whether the cycle at `time` takes it, to use it or to flag it."""
+    return reading.time <= time or _is_future(system, reading, time)
+
+
+def _is_future(system: System, reading: Reading, time: datetime) -> bool:
     """Stamped later than it came; if that is not known, later than the step from `time`."""
     return reading.time > (reading.received or time + system.control.step) + _CLOCK_SKEW
 
@@ -91,11 +79,8 @@ def _in_range(reservoir: Reservoir, quantity: str, value: float) -> bool:
         top = max(high, reservoir.crest_level or high, reservoir.initial_level or high)
         return low - 1.0 <= value <= top + max(high - pool.level(pool.low), 10.0) / 2
     most: object = 1e6
-    if quantity == "turbine":
-        most = reservoir.turbine.max_flow.most if reservoir.turbine else 0.0
-    elif quantity in ("pump", "diversion"):
-        equipment = reservoir.pump if quantity == "pump" else reservoir.diversion
-        most = equipment.max_flow if equipment else 0.0
+    if quantity in GATES and quantity != "spill":  # any amount can go over a dam
+        most = gate.limits.max_flow if (gate := reservoir.gates.get(quantity)) else 0.0
     top = 2 * most if isinstance(most, float) else 1e6
     least = -top if quantity in ("power", "inflow") else -min(0.01 * top, 1.0)
     return least <= value <= top

@@ -8,7 +8,7 @@ import numpy as np
 from mpc.common.units import DENSITY, GRAVITY
 from mpc.system import Array
 from mpc.system.curves import Curve, Surface, horner
-from mpc.system.schema.gates import Efficiency
+from mpc.system.schema.curve_tables import Efficiency
 from mpc.system.schema.storage import Pool
 
 Symbol = Any  # a CasADi expression, or a plain number
@@ -31,16 +31,6 @@ def forebay(theta: Symbol, pool: Pool, volume: Symbol) -> Symbol:
         return curve(pool.level, volume)
     chord = pool.level(pool.low) + (volume - pool.low) / mean_area(pool)
     return deform(theta, chord, curve(pool.level, volume))
-
-
-def net_inflow(volume: Symbol, before: Symbol, seconds: float, released: Symbol) -> Symbol:
-    """Constraint c₃, solved for the inflow that the step must have had."""
-    return (volume - before) / seconds + released
-
-
-def net_head(forebay: Symbol, tailwater: Symbol, loss: Symbol) -> Symbol:
-    """Constraint c₄, less what friction takes."""
-    return forebay - tailwater - loss
 
 
 def mean_area(pool: Pool) -> float:

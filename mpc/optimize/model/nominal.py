@@ -3,39 +3,47 @@
 They come from the system file alone, so that no plan depends on an earlier one.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mpc.optimize.model.equations import generation
-from mpc.system import Array, Reservoir, System
+from mpc.system import Reservoir, System
 from mpc.system.curves import Surface
 
 
-@dataclass(frozen=True)
-class Nominal:
-    """Arrays over reservoirs."""
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A reservoir in its river, with its nominal sizes."""
 
-    flow: Array  # m³/s
-    head: Array  # ΔH₀, m
-    efficiency: Array  # η₀
-    power: Array  # MW
-    floor: Array  # m³ from which scaled volumes count
-    plant_power: float  # MW of an average plant
+    system: System
+    r: int
+    name: str
+    reservoir: Reservoir
+    flow: float  # m³/s
+    head: float  # H₀, m
+    efficiency: float  # η₀
+    power: float  # MW
 
 
-def nominal_sizes(system: System) -> Nominal:
-    reservoirs = list(system.reservoirs.values())
-    stated = [_stated_flow(r) for r in reservoirs]
+def sites_of(system: System) -> tuple[Site, ...]:
+    stated = [_stated_flow(r) for r in system.by_index]
     seconds = system.control.horizon.total_seconds()
-    emptying = [(r.pool.high - r.pool.low) / seconds for r in reservoirs if r.pool]
-    flow = np.array([own or max(stated) or min(emptying, default=100.0) for own in stated])
-    head = np.array([linear_head(system, r, q) for r, q in zip(reservoirs, flow, strict=True)])
-    best = np.array([_best_efficiency(*each) for each in zip(reservoirs, flow, head, strict=True)])
-    power = generation(best, flow, np.maximum(head, 1.0))
-    plants = [p for p, r in zip(power, reservoirs, strict=True) if r.turbine or r.pump]
-    floor = np.array([r.pool.low if r.pool else 0.0 for r in reservoirs])
-    return Nominal(flow, head, best, power, floor, float(np.mean(plants or [1.0])))
+    emptying = [(r.pool.high - r.pool.low) / seconds for r in system.by_index if r.pool]
+    sites = []
+    for r, (name, reservoir) in enumerate(system.reservoirs.items()):
+        flow = stated[r] or max(stated) or min(emptying, default=100.0)
+        head = linear_head(system, reservoir, flow)
+        best = _best_efficiency(reservoir, flow, head)
+        power = generation(best, flow, max(head, 1.0))
+        sites.append(Site(system, r, name, reservoir, flow, head, best, power))
+    return tuple(sites)
+
+
+def mean_plant_power(sites: Sequence[Site]) -> float:
+    plants = [site.power for site in sites if site.reservoir.turbine or site.reservoir.pump]
+    return float(np.mean(plants or [1.0]))
 
 
 def linear_head(system: System, reservoir: Reservoir, flow: float) -> float:
@@ -63,12 +71,15 @@ def _middle(reservoir: Reservoir) -> float:
 
 
 def _stated_flow(reservoir: Reservoir) -> float:
+    """The first that is given of: a machine's flow, another gate's, the inflow, the spillway's."""
     turbine, spillway = reservoir.turbine, reservoir.spillway
+    others = [
+        gate for gate in reservoir.gates.values() if gate is not turbine and gate is not spillway
+    ]
     candidates = (
         turbine and turbine.max_flow.most,
         turbine and max(turbine.efficiency.flow, default=0.0),
-        reservoir.pump and reservoir.pump.max_flow,
-        reservoir.diversion and reservoir.diversion.max_flow,
+        *(gate.limits.max_flow for gate in sorted(others, key=lambda gate: not gate.lifts)),
         reservoir.inflow,
         spillway and spillway.max_flow and spillway.max_flow.most,
     )
@@ -80,4 +91,4 @@ def _best_efficiency(reservoir: Reservoir, flow: float, head: float) -> float:
         return 1.0
     table = reservoir.turbine.efficiency
     best = max(table.at(share * flow, head) for share in np.linspace(0.05, 1, 20))
-    return min(max(best, 0.1), 1.0)
+    return float(min(max(best, 0.1), 1.0))

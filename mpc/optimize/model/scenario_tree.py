@@ -1,6 +1,6 @@
 """From an ensemble to a scenario tree. A single forecast is the tree with one branch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +19,16 @@ class Tree:
     weights: Array  # by branch: its member's, and those of the members nearest to it
     leader: Index  # by branch and step: the first branch that it shares its decisions with
 
-    def pick(self, values: Array) -> Array:
-        """A series by member and step, by branch and step; one row serves all branches."""
-        return values if len(values) == 1 else values[self.members]
+    def prune(self, outlook: Outlook, steps: int) -> Outlook:
+        """The outlook with one member for each branch, and at most `steps` steps."""
+        outlook = outlook if outlook.steps <= steps else outlook.window(0, steps)
+        if not outlook.members:
+            return outlook
+        values = {n: v if len(v) == 1 else v[self.members] for n, v in outlook.values.items()}
+        members = tuple(outlook.members[member] for member in self.members)
+        return replace(
+            outlook, values=values, members=members, weights=tuple(self.weights.tolist())
+        )
 
 
 def one_branch(steps: int) -> Tree:

@@ -1,17 +1,19 @@
 """Where each number of the whole problem stands.
 
-One vector holds the known past (a zero, then each reservoir's volume), the variables by branch
+One vector holds the known past (a zero, then each state at the start), the variables by branch
 and step, and the rows' multipliers by branch and step.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import casadi
 import numpy as np
 
 from mpc.optimize.model.scenario_tree import Index
 from mpc.optimize.model.stage import Stage
-from mpc.system import Array, Release, System
+from mpc.system import Array, System
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,28 +22,36 @@ class Layout:
     branches: int
     steps: int
     past: int  # entries before the variables
+    states: tuple[int, ...]  # the variable of each of those entries but the first
     owner: Index  # by variable, branch and step: its entry, which branches may share
     gather: Index  # by stage input and node: its entry
-    grain: Array  # by unknown: the least flow that it feeds, as a share of its own nominal flow
+    grain: Array  # by unknown: the least nominal flow that it feeds, as a share of its own
     outputs: "AtEveryNode"
 
-    @property
+    @cached_property
     def nodes(self) -> int:
         return self.branches * self.steps
 
-    @property
+    @cached_property
     def unknowns(self) -> int:
         """Entries before the multipliers."""
         return self.past + self.owner.size
 
-    @property
+    @cached_property
     def size(self) -> int:
         return self.unknowns + len(self.stage.rows) * self.nodes
 
+    @cached_property
+    def floors(self) -> Array:
+        """Each row's scaled `floor`, at its entries."""
+        return self.at_rows([row.floor / row.scale for row in self.stage.rows])
+
     def spreads(self) -> Array:
-        """Each row's `spread`, at its entries."""
-        by_row = np.repeat([row.spread for row in self.stage.rows], self.nodes)
-        return np.concatenate([np.zeros(self.unknowns), by_row])
+        return self.at_rows([row.spread for row in self.stage.rows])
+
+    def at_rows(self, by_row: Sequence[float], elsewhere: float = 0.0) -> Array:
+        """A vector that holds one number of each row at all of that row's entries."""
+        return np.concatenate([np.full(self.unknowns, elsewhere), np.repeat(by_row, self.nodes)])
 
     def variables(self, vector: Array) -> Array:
         """A view by variable, branch and step. A shared decision stands in its first branch."""
@@ -54,25 +64,24 @@ class Layout:
 
 def lay_out(system: System, stage: Stage, leader: Index) -> Layout:
     branches, steps = leader.shape
-    past = 1 + len(system.names)
+    states = tuple(n for n, variable in enumerate(stage.variables) if variable.initial is not None)
+    past = 1 + len(states)
     owner = past + np.arange(len(stage.variables) * leader.size).reshape(-1, branches, steps)
-    for number, (quantity, r) in enumerate(stage.variables):
+    grain = np.ones(past + owner.size)
+    for entries, variable in zip(owner, stage.variables, strict=True):
+        site = stage.sites[variable.reservoir]
+        fed = [stage.sites[way.target].flow for way in system.routes if way.source == site.r]
+        grain[entries] = min([site.flow, *fed]) / site.flow
         # A run-of-river plant has no choice to share: it passes what comes.
-        if quantity in Release._fields and system.reservoirs[system.names[r]].pool:
-            owner[number] = owner[number, leader, np.arange(steps)]
+        if variable.gate and site.reservoir.pool:
+            entries[:] = entries[leader, np.arange(steps)]
     gather = np.empty((len(stage.inputs), branches, steps), dtype=np.intp)
     for entries, (number, lag) in zip(gather, stage.inputs, strict=True):
-        quantity, r = stage.variables[number]
-        entries[:, :lag] = 1 + r if quantity == "volume" else 0  # earlier flows are in `arriving`
+        # A flow from before the start counts as zero here, since it is in the rows' targets.
+        entries[:, :lag] = 1 + states.index(number) if number in states else 0
         entries[:, lag:] = owner[number, :, : max(steps - lag, 0)]
-    flow, grain = stage.nominal.flow, np.ones(owner.shape)
-    for shares, (_, r) in zip(grain, stage.variables, strict=True):
-        fed = [route.target for route in system.routes if route.source == r]
-        shares[:] = flow[[r, *fed]].min() / flow[r]
-    grain = np.concatenate([np.ones(past), grain.ravel()])
-    nodes = leader.size
-    outputs = AtEveryNode(stage.outputs, nodes)
-    return Layout(stage, branches, steps, past, owner, gather.reshape(-1, nodes), grain, outputs)
+    by_node, outputs = gather.reshape(-1, leader.size), AtEveryNode(stage.outputs, leader.size)
+    return Layout(stage, branches, steps, past, states, owner, by_node, grain, outputs)
 
 
 class AtEveryNode:
@@ -87,8 +96,9 @@ class AtEveryNode:
         self._buffer.set_res(0, self._result.data)
 
     def __call__(self, inputs: Array, parameters: Array, theta: float) -> Array:
+        """By node and output."""
         self._arguments[0][:] = inputs.T
         self._arguments[1][:] = parameters.reshape(len(parameters), -1).T
         self._arguments[2][:] = theta
         self._run()
-        return self._result.T.copy()
+        return self._result.copy()

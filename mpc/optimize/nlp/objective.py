@@ -1,58 +1,36 @@
-"""What a plan earns, scaled so that a typical plant at full flow earns about 1 in a step."""
+"""One cycle's prices, scaled so that a typical plant at full flow earns about 1 in a step."""
 
 import numpy as np
 
-from mpc.optimize.model.stage import WORTH
+from mpc.optimize.conditions import Conditions
+from mpc.optimize.model.component import Parameter, resolve
 from mpc.optimize.nlp.problem import Problem
-from mpc.optimize.situation import Situation
-from mpc.system import Array
-
-WATER_TIE_BREAK = 1e-3  # on water used while power is prescribed: of equal plans, take the driest
 
 
-def set_objective(problem: Problem, now: Situation) -> float:
+def set_objective(problem: Problem, conditions: Conditions) -> float:
     """Returns one unit of the scaled objective, in the objective's own unit."""
-    system, layout = now.system, problem.layout
-    stage, seconds, objective = layout.stage, system.control.seconds, system.objective
-    price = now(objective.price or 0.0) if objective.maximize == "revenue" else 1.0
-    earning = stage.nominal.plant_power * seconds / 3600
-    # The worth of a step of nominal flow that is left in each reservoir, by branch.
-    left = np.empty((len(system.names), layout.branches))
-    for r, worth in enumerate(system.water_values):
-        left[r] = now.last(worth) * (stage.nominal.flow[r] * seconds)
+    system, outlook, layout = conditions.system, conditions.outlook, problem.layout
+    stage, seconds, steps = layout.stage, system.control.seconds, outlook.steps
+    objective = system.objective
+    price = outlook.by_member(objective.price or 0.0) if objective.maximize == "revenue" else 1.0
+    earning = stage.plant_power * seconds / 3600
+    # What a step of nominal flow is worth if it is left in each reservoir. Limits, goals and water
+    # values are no ensembles, so this is the same in every branch.
+    worths = zip(stage.sites, system.water_values, strict=True)
+    left = [outlook.at(-1, worth) * (site.flow * seconds) for site, worth in worths]
     size = np.abs(price)
-    money = float(max(size.sum() / size.size * earning, np.abs(left).sum() / left.size)) or 1.0
-    weights = now.tree.weights * layout.branches  # so that a branch weighs like a single forecast
+    money = float(max(size.sum() / size.size * earning, sum(map(abs, left)) / len(left))) or 1.0
+    # Each branch weighs about as much as a single forecast does.
+    weights = np.array(outlook.weights)[:, None] * layout.branches if outlook.members else 1.0
 
-    paid = problem.parameters[stage.parameters.index((WORTH, 0))]
-    paid[:, : now.steps] = price * (weights[:, None] * (earning / money))
-    paid[:, now.steps :] = 0.0
-    _value_water_left(problem, now, left * (weights / money))
-    if system.goals:
-        _add_thrift(problem, now, weights)
+    paid = problem.parameters[stage.parameters.index((Parameter.PRICE, 0))]
+    paid[:, :steps] = price * (weights * (earning / money))
+    paid[:, steps:] = 0.0
+    costs = layout.variables(problem.linear)[..., :steps]
+    for number, ((_, source), last, share, receiver) in stage.water_left:
+        if left[receiver]:
+            ratio = stage.sites[source].flow / stage.sites[receiver].flow
+            costs[number, :, -last:] -= share * (left[receiver] * (weights / money) * ratio)
+    for number, cost in stage.tie_breaks:
+        costs[number] += weights * resolve(cost, conditions)
     return money / layout.branches
-
-
-def _value_water_left(problem: Problem, now: Situation, left: Array) -> None:
-    """In the reservoirs, and still under way to them."""
-    stage, steps = problem.layout.stage, now.steps
-    linear, flow = problem.layout.variables(problem.linear), stage.nominal.flow
-    for costs, (quantity, r) in zip(linear, stage.variables, strict=True):
-        if quantity == "volume":
-            costs[:, steps - 1] = -left[r]
-        for route in now.system.routes if now.system.transit_steps else ():
-            if route.carries(quantity, r):
-                worth = left[route.target] * (flow[r] / flow[route.target])
-                for lag, share in route.shares:
-                    costs[:, max(steps - lag, 0) : steps] -= share * worth[:, None]
-
-
-def _add_thrift(problem: Problem, now: Situation, weights: Array) -> None:
-    stage = problem.layout.stage
-    linear, flow = problem.layout.variables(problem.linear), stage.nominal.flow
-    for row in stage.rows:
-        if (rule := row.rule) and rule.is_goal and rule.quantity == "power" and rule.sense != "min":
-            thrift = WATER_TIE_BREAK * weights[:, None] * np.isfinite(now(rule.value))
-            for costs, (quantity, r) in zip(linear, stage.variables, strict=True):
-                if quantity in ("turbine", "spill") and row.reservoir in (r, None):
-                    costs[:, : now.steps] += thrift * (flow[r] / flow.mean())

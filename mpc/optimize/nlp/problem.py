@@ -15,6 +15,10 @@ import numpy as np
 from mpc.optimize.nlp.layout import Layout
 from mpc.system import Array, NoResultError
 
+# Rounding errors grow with the numbers, so above these sizes a KKT residual is taken as relative.
+LARGE_MULTIPLIER = 100.0
+LARGE_VARIABLE = 1e4
+
 
 class SolveError(NoResultError):
     """No checked solution was found."""
@@ -36,13 +40,9 @@ class Problem:
     target: Array
 
     def cold_start(self) -> Array:
-        """A `Point` in which every pool stays as it is, and nothing else is set."""
-        layout = self.layout
-        point = np.zeros((5, layout.size))
-        for values, (quantity, r) in zip(
-            layout.variables(point[0]), layout.stage.variables, strict=True
-        ):
-            values[:] = self.low[1 + r] if quantity == "volume" else 0.0
+        """A `Point` in which every state stays as it is, and nothing else is set."""
+        layout, point = self.layout, np.zeros((5, self.layout.size))
+        layout.variables(point[0])[list(layout.states)] = self.low[1 : layout.past, None, None]
         return point
 
 
@@ -55,7 +55,7 @@ zero, a solver works them out from the first, as they are on the central path.""
 class Attempt(NamedTuple):
     point: Point
     gradient: Array  # of the Lagrangian without bounds: what a held variable is worth
-    converged: bool
+    failure: str | None  # why it did not converge
     residual: float  # of the KKT conditions, scaled
     iterations: int
     definite: bool  # the last KKT matrix had the inertia of a strict local optimum

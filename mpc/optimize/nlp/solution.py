@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpc.optimize.model.stage import OUTPUTS
 from mpc.optimize.nlp.problem import Problem
 from mpc.optimize.strategy.continuation import Path
 from mpc.system import Array
@@ -18,22 +19,24 @@ class Solution:
     problem: Problem
     path: Path
     x: Array  # the layout's unknowns
-    outputs: Array  # by stage output, branch and step
+    outputs: Array  # by branch, step, reservoir and entry of OUTPUTS
     rows: Array  # the rows' values, flat
 
     @property
     def multipliers(self) -> Array:
         return self.problem.layout.rows(self.path.end.point[0])
 
+    def output(self, name: str) -> Array:
+        """By branch, step and reservoir."""
+        return self.outputs[..., OUTPUTS.index(name)]
+
     def misses(self, problem: Problem, tolerance: float = MISS) -> Array:
         """By how much each of a problem's rows is over (+) or under (-) a target that it has."""
         n = problem.layout.unknowns
         miss = self.rows - problem.target[n:]
-        soft = np.isfinite(problem.low[n:])  # the others are balances, which check.py answers for
-        over, under = soft & (miss > tolerance), soft & (miss < -tolerance)
-        return np.where(
-            (over & (problem.high[n:] > 0)) | (under & (problem.low[n:] > 0)), miss, 0.0
-        )
+        weight = np.where(miss > 0, problem.high[n:], problem.low[n:])
+        # A row with no slack is an equation, which check.py answers for.
+        return np.where((np.abs(miss) > tolerance) & (weight > 0) & (weight < np.inf), miss, 0.0)
 
 
 def evaluate(problem: Problem, path: Path) -> Solution:
@@ -43,5 +46,6 @@ def evaluate(problem: Problem, path: Path) -> Solution:
     for bound in (problem.low[: layout.unknowns], problem.high[: layout.unknowns]):
         np.copyto(x, bound, where=np.abs(x - bound) < close)
     outputs = layout.outputs(x[layout.gather], problem.parameters, path.certificate.thetas[-1])
-    rows = outputs[len(outputs) - len(layout.stage.rows) :].ravel()
-    return Solution(problem, path, x, outputs.reshape(-1, layout.branches, layout.steps), rows)
+    count = len(layout.stage.sites) * len(OUTPUTS)
+    by_reservoir = outputs[:, :count].reshape(layout.branches, layout.steps, -1, len(OUTPUTS))
+    return Solution(problem, path, x, by_reservoir, outputs[:, count:].T.ravel())

@@ -8,23 +8,23 @@ import casadi
 import numpy as np
 
 from mpc.optimize.nlp.layout import Layout
-from mpc.optimize.nlp.problem import Attempt, Point, Problem
+from mpc.optimize.nlp.problem import LARGE_MULTIPLIER, LARGE_VARIABLE, Attempt, Point, Problem
 
 _EXPAND_UP_TO = 300_000  # operations; a larger problem is quicker to set up as a loop over steps
 _ONE_AT_A_TIME = Lock()  # MUMPS is not safe across threads
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
-    "max_iter": 1000,
-    "nlp_scaling_method": "none",
-    "bound_relax_factor": 0.0,
+    "max_iter": 1000,  # it is the last resort, so it gets more than the tuned solver
+    "nlp_scaling_method": "none",  # it comes scaled, and μ must mean the same to both solvers
+    "bound_relax_factor": 0.0,  # a setpoint must lie within its bounds
     "kappa_d": 0.0,  # the paper's barrier, with nothing added
-    "acceptable_tol": 1e-7,
+    "acceptable_tol": 1e-7,  # still within what nlp/check.py accepts
     "acceptable_iter": 5,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
 }
-_WARM = {
+_WARM = {  # the default pushes would move a start off the central path
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-9,
     "warm_start_bound_frac": 1e-9,
@@ -131,13 +131,12 @@ class Ipopt:
             _complementarity(g, -y, row_low, row_high, y),
         )
         stalled = stats["return_status"] == "Search_Direction_Becomes_Too_Small"  # by rounding
+        converged = stats["success"] or (stalled and (mu > 0 or residual < 100 * tolerance))
         corrections = stats.get("iterations", {}).get("regularization_size", [0.0])
         return Attempt(
             point,
             gradient[:n],
-            converged=bool(
-                stats["success"] or (stalled and (mu > 0 or residual < 100 * tolerance))
-            ),
+            failure=None if converged else stats["return_status"].replace("_", " ").lower(),
             residual=residual,
             iterations=stats["iter_count"],
             definite=bool(corrections[-1] == 0),
@@ -170,7 +169,7 @@ def _centred(problem: Problem, values: Any, mu: float) -> Point:
 
 def _complementarity(x: Any, gradient: Any, low: Any, high: Any, multipliers: Any) -> float:
     """How far x is from its bounds, or from being held against one by its gradient."""
-    scaled = np.abs(gradient) / max(1.0, np.abs(multipliers).max(initial=0.0) / 100)
-    size = max(1.0, np.abs(x).max(initial=0.0) / 1e4)
+    scaled = np.abs(gradient) / max(1.0, np.abs(multipliers).max(initial=0.0) / LARGE_MULTIPLIER)
+    size = max(1.0, np.abs(x).max(initial=0.0) / LARGE_VARIABLE)
     room = np.clip(np.where(gradient > 0, x - low, high - x) / size, 0.0, 1.0)
     return float(np.max([scaled * room, (low - x) / size, (x - high) / size], initial=0.0))

@@ -11,16 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpc.optimize.nlp.problem import Attempt, Point, Problem, SolveError, Solver
+from mpc.system.stored import Float
 
-MU = 0.01
-TOLERANCE = 1e-9  # on the KKT residual at the end
-THETA0_TOLERANCE = (
-    1e-8  # at θ = 0: near a fork, any trace of the warm start could pick the other branch
-)
-RESTART_MU = 100.0  # a μ that allows long steps when large misses cannot be avoided
-_CAREFUL_STEP = 1 / 4  # a critical point is closed in on down to this step in θ, then passed
-_LEAST_STEP = 1 / 256
-_EASY = 5  # iterations; after a stage as easy as this the step in θ doubles
+MU = 0.01  # along the path: 1 % of what a plant earns in a step, which rounds off the corners
+TOLERANCE = 1e-9  # on the KKT residual at the end, so that a gate that should be shut is
+THETA0_TOLERANCE = 1e-8  # near a fork, any trace of the warm start could pick the other branch
+RESTART_MU = 100.0  # allows long steps when large misses cannot be avoided
+_RESUME_MU = MU / 100  # small, so that a resumed solve stays near its start
+_CRITICAL_STEP = (
+    1 / 4
+)  # the step in θ is halved down to this at a critical point, which is then passed
+_LEAST_STEP = 1 / 256  # a solve that still fails does not fail for the length of its step
+_EASY_ITERATIONS = 5  # Newton's method converged quadratically, so the step in θ can double
 
 
 class Pace(NamedTuple):
@@ -30,8 +32,8 @@ class Pace(NamedTuple):
 
 ONE_STEP = Pace(1.0, MU)
 """For constant efficiencies, where the path bends little."""
-CLOSE = Pace(0.5, 1e-8)
-"""For efficiency curves, where it forks often."""
+TWO_STEPS = Pace(0.5, 1e-8)
+"""For efficiency curves, where it forks often and must be followed closely."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Certificate:
 
     solver: str
     thetas: tuple[float, ...]
-    kkt_residual: float
+    kkt_residual: Float
     strict_optimum: bool  # the KKT matrix has the inertia of one at the end
     critical_points: tuple[float, ...]  # the θ of each stage in which it had another inertia
     iterations: int
@@ -66,43 +68,43 @@ class Path(NamedTuple):
 def trace(solver: Solver, problem: Problem, warm: Point | None, last: float, pace: Pace) -> Path:
     """Follow the path to θ = `last`, which is reached exactly or not at all."""
     notes: tuple[str, ...] = ()
-    stage = solver.solve(problem, warm, 0.0, MU, THETA0_TOLERANCE)
-    iterations = stage.iterations
-    if not stage.converged:
+    reached = solver.solve(problem, warm, 0.0, MU, THETA0_TOLERANCE)
+    iterations = reached.iterations
+    if reached.failure:
         notes, warm = ("the first solve failed at θ = 0, so it started afresh at a larger μ",), None
         loose = solver.solve(problem, None, 0.0, RESTART_MU, RESTART_MU)
-        stage = solver.solve(problem, loose.point, 0.0, MU, THETA0_TOLERANCE)
-        iterations += loose.iterations + stage.iterations
-    if not stage.converged:
-        raise SolveError(f"{solver.name} found no solution at θ = 0")
-    origin, thetas, critical, step = stage.point, [0.0], [], pace.step
+        reached = solver.solve(problem, loose.point, 0.0, MU, THETA0_TOLERANCE)
+        iterations += loose.iterations + reached.iterations
+    if reached.failure:
+        raise SolveError(f"{solver.name} found no solution at θ = 0: {reached.failure}")
+    origin, thetas, critical, step = reached.point, [0.0], [], pace.step
     while thetas[-1] < last:
         theta = min(thetas[-1] + step, last)
-        trial = solver.solve(problem, stage.point, theta, MU, pace.tolerance)
+        trial = solver.solve(problem, reached.point, theta, MU, pace.tolerance)
         iterations += trial.iterations
-        if not trial.converged and step <= _LEAST_STEP:
-            raise SolveError(f"{solver.name} lost the path at θ = {theta:.4g}")
-        if not trial.converged or (not trial.always_definite and step > _CAREFUL_STEP):
+        if trial.failure and step <= _LEAST_STEP:
+            raise SolveError(f"{solver.name} could not go on to θ = {theta:.4g}: {trial.failure}")
+        if trial.failure or (not trial.always_definite and step > _CRITICAL_STEP):
             step /= 2
             continue
         if not trial.always_definite:
             critical.append(theta)
-        stage = trial
+        reached = trial
         thetas.append(theta)
-        step *= 2 if trial.iterations <= _EASY else 1
+        step *= 2 if trial.iterations <= _EASY_ITERATIONS else 1
 
-    end = solver.solve(problem, stage.point, last, 0.0, TOLERANCE)
+    end = solver.solve(problem, reached.point, last, 0.0, TOLERANCE)
     iterations += end.iterations
     if not end.always_definite and last not in critical:
         critical.append(last)
-    if not (end.converged and end.definite):
+    if end.failure or not end.definite:
         # Symmetry can hold Newton's method on a ridge between two optima.
-        again = solver.solve(problem, _nudged(problem, stage.point), last, 0.0, TOLERANCE)
+        again = solver.solve(problem, _perturbed(problem, reached.point), last, 0.0, TOLERANCE)
         iterations += again.iterations
         notes += (f"the solve stopped short of a strict optimum at θ = {last:g}, and was nudged",)
-        end = again if again.converged else end
-    if not end.converged:
-        raise SolveError(f"{solver.name} did not converge at θ = {last:g}")
+        end = end if again.failure else again
+    if end.failure:
+        raise SolveError(f"{solver.name} did not converge at θ = {last:g}: {end.failure}")
     certificate = Certificate(
         solver.name,
         tuple(thetas),
@@ -121,21 +123,21 @@ def resume(solver: Solver, problem: Problem, path: Path) -> Path:
     theta = path.certificate.thetas[-1]
     start = path.end.point.copy()
     start[1:, problem.layout.unknowns :] = 0.0  # the rows' slacks were the other problem's
-    stage = solver.solve(problem, start, theta, MU / 100, MU / 100)
-    end = solver.solve(problem, stage.point, theta, 0.0, TOLERANCE)
-    if not end.converged:
-        raise SolveError(f"{solver.name} did not converge at θ = {theta:g}")
+    reached = solver.solve(problem, start, theta, _RESUME_MU, _RESUME_MU)
+    end = solver.solve(problem, reached.point, theta, 0.0, TOLERANCE)
+    if end.failure:
+        raise SolveError(f"{solver.name} did not converge at θ = {theta:g}: {end.failure}")
     certificate = replace(
         path.certificate,
         kkt_residual=end.residual,
         strict_optimum=end.definite,
-        iterations=stage.iterations + end.iterations,
+        iterations=reached.iterations + end.iterations,
         notes=("a priority slipped on the path from θ = 0, so the solve resumed where it held",),
     )
     return Path(path.origin, end, certificate)
 
 
-def _nudged(problem: Problem, point: Point) -> Point:
+def _perturbed(problem: Problem, point: Point) -> Point:
     """Move each flow by a part of its distance to its bounds, the same way every time."""
     n = problem.layout.unknowns
     room = np.minimum(point[0, :n] - problem.low[:n], problem.high[:n] - point[0, :n])

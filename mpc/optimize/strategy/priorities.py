@@ -1,6 +1,6 @@
 """Lexicographic priorities: no amount of money, and no lower goal, buys a miss of a higher one.
 
-One solve with a high price on every miss comes first. If it misses nothing, the price played no
+One solve with a high penalty on every miss comes first. If it misses nothing, the penalty played no
 part and it is the answer. Otherwise each priority in turn is missed as little as it can be, and
 is then held to that.
 """
@@ -11,8 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mpc.optimize.model.stage import WORTH
-from mpc.optimize.nlp.build import SPILL_COST
+from mpc.optimize.model.component import Parameter
 from mpc.optimize.nlp.problem import Problem, SolveError
 from mpc.optimize.nlp.solution import MISS, Solution
 from mpc.system import Array
@@ -20,17 +19,16 @@ from mpc.system import Array
 Solve = Callable[[Problem, Solution | None], Solution]
 """Traces a problem from θ = 0, or resumes from the solution of another."""
 
-PRESSING = 0.02  # a multiplier that counts, in a problem in which a miss costs 1
-_SLIP = MISS / 10  # what one solve may give away of a held row
-_ROOM = 1e-7  # left around a held miss, so that the problem keeps an interior
-_CURVED_ROOM = 1e-4  # a share of the miss, since curved limits that only touch have no multipliers
-_CURVED = ("power", "power_change", "level_change")
+SIGNIFICANT_MULTIPLIER = 0.02  # where a miss costs 1; a tie-break gives far smaller ones
+_HOLD_TOLERANCE = MISS / 10  # what one solve may give away of a held row; well short of a miss
+_RELAXATION = 1e-7  # left around a held miss, so that the problem keeps an interior
+_CURVED_RELAXATION = 1e-4  # of the miss: curved limits that only touch have no multipliers
 
 
 @dataclass(frozen=True)
 class LexicographicResult:
     solution: Solution
-    least: dict[int, Solution] = field(default_factory=dict)  # of each priority that is missed
+    least: dict[int, Solution] = field(default_factory=dict)  # by priority that is missed
     stopped_at: float | None = None  # the priority from which on nothing could be pursued
 
 
@@ -40,22 +38,24 @@ def solve_by_priority(problem: Problem, solve: Solve) -> LexicographicResult:
         return LexicographicResult(first)
 
     layout = problem.layout
-    rank = np.full(layout.size, -np.inf)
-    for ranks, row in zip(layout.rows(rank), layout.stage.rows, strict=True):
-        ranks[:] = row.rule.priority if row.rule else -np.inf
+    rank = layout.at_rows(
+        [r.rule.priority if r.rule else -np.inf for r in layout.stage.rows], -np.inf
+    )
     held, incumbent = problem, first
     least: dict[int, Solution] = {}
     for priority in np.unique(rank[np.isfinite(rank)]).tolist():
         so_far = replace(held, target=np.where(rank <= priority, held.target, np.nan))
         if not incumbent.misses(so_far).any():
             continue
-        best = _holding(_only_misses(so_far, rank == priority), rank < priority, solve, incumbent)
+        best = _solve_holding(
+            _only_misses(so_far, rank == priority), rank < priority, solve, incumbent
+        )
         if best is None:
             return LexicographicResult(incumbent, least, priority)
         incumbent, held = best, _hold(held, _slacks(best))
         if best.misses(so_far).any():
             least[int(priority)] = best
-    final = _holding(held, np.isfinite(rank), solve, incumbent)
+    final = _solve_holding(held, np.isfinite(rank), solve, incumbent)
     return (
         LexicographicResult(final, least)
         if final
@@ -67,16 +67,18 @@ def _only_misses(problem: Problem, rows: Array) -> Problem:
     """The problem of missing these rows least, money aside."""
     layout = problem.layout
     parameters, linear = problem.parameters.copy(), np.zeros(layout.size)
-    parameters[layout.stage.parameters.index((WORTH, 0))] = 0.0
-    for costs, (quantity, _) in zip(layout.variables(linear), layout.stage.variables, strict=True):
-        costs[:] = SPILL_COST if quantity == "spill" else 0.0  # else nothing may bound it
+    parameters[layout.stage.parameters.index((Parameter.PRICE, 0))] = 0.0
+    for costs, variable in zip(layout.variables(linear), layout.stage.variables, strict=True):
+        costs[:] = variable.cost if variable.is_waste else 0.0
     low, high = (np.where(rows, side > 0, side) for side in (problem.low, problem.high))
     return replace(problem, parameters=parameters, linear=linear, low=low, high=high)
 
 
-def _holding(problem: Problem, held: Array, solve: Solve, incumbent: Solution) -> Solution | None:
-    """Solve, raising the price on the held rows until they hold, as the witness shows they can."""
-    allowed = _SLIP + np.abs(incumbent.misses(problem, tolerance=0.0))
+def _solve_holding(
+    problem: Problem, held: Array, solve: Solve, incumbent: Solution
+) -> Solution | None:
+    """Raise the penalty on the held rows until they hold, as they do in the incumbent."""
+    allowed = _HOLD_TOLERANCE + np.abs(incumbent.misses(problem, tolerance=0.0))
     n = problem.layout.unknowns
     for factor, start in (
         (1.0, None),
@@ -97,14 +99,14 @@ def _slacks(solution: Solution) -> Array:
     """Each row's miss as the solver has it, before any gate is rounded shut."""
     problem, (_, under, over, *_) = solution.problem, solution.path.end.point
     slacks = over * (problem.high > 0) - under * (problem.low > 0)
-    return np.where(np.isfinite(problem.target) & (np.abs(slacks) > _ROOM / 10), slacks, 0.0)
+    return np.where(np.isfinite(problem.target) & (np.abs(slacks) > _RELAXATION / 10), slacks, 0.0)
 
 
 def _hold(problem: Problem, misses: Array) -> Problem:
     """Move each missed target to what was reached. Nothing can get nearer, so that side is free."""
-    layout, moved = problem.layout, misses.copy()
-    for values, row in zip(layout.rows(moved), layout.stage.rows, strict=True):
-        curved = row.rule and row.rule.is_goal and row.rule.quantity in _CURVED
-        values += np.sign(values) * _ROOM + values * (_CURVED_ROOM if curved else 0.0)
+    shares = problem.layout.at_rows(
+        [_CURVED_RELAXATION * r.is_curved for r in problem.layout.stage.rows]
+    )
+    moved = misses + (np.sign(misses) * _RELAXATION + misses * shares)
     low, high = np.where(moved > MISS, 0.0, problem.low), np.where(moved < -MISS, 0.0, problem.high)
     return replace(problem, target=problem.target + moved, low=low, high=high)

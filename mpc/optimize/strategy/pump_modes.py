@@ -11,12 +11,16 @@ from dataclasses import replace
 import numpy as np
 
 from mpc.optimize.model.scenario_tree import Index
-from mpc.optimize.model.stage import OUTPUTS
 from mpc.optimize.nlp.problem import Problem
 from mpc.optimize.nlp.solution import Solution
-from mpc.optimize.strategy.priorities import PRESSING, LexicographicResult, Solve, solve_by_priority
+from mpc.optimize.strategy.priorities import (
+    SIGNIFICANT_MULTIPLIER,
+    LexicographicResult,
+    Solve,
+    solve_by_priority,
+)
 
-_REPAIRS = 4
+_REPAIRS = 4  # each costs a whole lexicographic solve
 
 
 def solve_in_modes(problem: Problem, solve: Solve) -> LexicographicResult:
@@ -38,10 +42,10 @@ def solve_in_modes(problem: Problem, solve: Solve) -> LexicographicResult:
 
 def _machines(problem: Problem) -> Iterator[tuple[int, Index]]:
     """Each reservoir that can do both, with its turbine's and its pump's entries."""
-    variables = problem.layout.stage.variables
-    for number, (quantity, r) in enumerate(variables):
-        if quantity == "pump" and ("turbine", r) in variables:
-            yield r, problem.layout.owner[[variables.index(("turbine", r)), number]]
+    numbers = problem.layout.stage.numbers
+    for (name, r), pump in numbers.items():
+        if name == "pump" and ("turbine", r) in numbers:
+            yield r, problem.layout.owner[[numbers["turbine", r], pump]]
 
 
 def _rounded(problem: Problem, solution: Solution) -> Problem | None:
@@ -49,7 +53,7 @@ def _rounded(problem: Problem, solution: Solution) -> Problem | None:
     layout, high = problem.layout, None
     for r, machines in _machines(problem):
         both = (solution.x[machines] > 0).all(axis=0)
-        power = solution.outputs[OUTPUTS.index("power") * (layout.past - 1) + r]
+        power = solution.output("power")[..., r]
         owed = np.zeros(layout.branches)  # net release that the modes so far could not give
         for step, branch in np.argwhere(both.T):
             high = problem.high.copy() if high is None else high
@@ -73,7 +77,7 @@ def _prescribed(problem: Problem, r: int, branch: int, step: int) -> bool:
         row for row, t in zip(problem.layout.stage.rows, targets, strict=True) if np.isfinite(t)
     )
     rules = (row.rule for row in rows if row.rule and row.reservoir in (r, None))
-    return any(rule.is_goal and rule.quantity == "power" for rule in rules)
+    return any(rule.is_goal and rule.subject == "power" for rule in rules)
 
 
 def _repaired(
@@ -85,7 +89,11 @@ def _repaired(
         for _, machines in _machines(problem):
             for shut, running in np.hstack([machines, machines[::-1]]).reshape(2, -1).T.tolist():
                 by_rounding = moded.high[shut] < problem.high[shut]
-                if by_rounding and shut not in done and least.path.end.gradient[shut] < -PRESSING:
+                if (
+                    by_rounding
+                    and shut not in done
+                    and least.path.end.gradient[shut] < -SIGNIFICANT_MULTIPLIER
+                ):
                     high[shut], high[running] = problem.high[shut], 0.0
                     done |= {shut, running}
         if len(done) > before:

@@ -1,5 +1,6 @@
 """Put the page, the API and their guard on the daemon's HTTP address."""
 
+import json
 import socket
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -18,7 +19,7 @@ from mpc.service.console.routes import actions, data, history, status, what_if
 from mpc.service.monitoring import web
 from mpc.service.monitoring.health import Health
 from mpc.store import Database, DatabaseError
-from mpc.system import InputError
+from mpc.system import GATES, InputError
 
 _STATIC = Path(__file__).with_name("static")
 # Stated here, since a system's own table may give modules a type that browsers refuse.
@@ -64,6 +65,12 @@ def index() -> Response:
 def plotly() -> Response:
     kept = {"cache-control": "max-age=86400"}
     return FileResponse(plotly_js(), headers=kept, media_type=_TYPES[".js"])
+
+
+@page.get("/static/gates.js")
+def gates() -> Response:
+    equipment = json.dumps({flow: kind.key for flow, kind in GATES.items()})
+    return Response(f"export const EQUIPMENT = {equipment};", media_type=_TYPES[".js"])
 
 
 @page.get("/static/{name}")

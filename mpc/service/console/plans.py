@@ -62,8 +62,8 @@ def plan_figure(
         (now - past.time) % step == pd.Timedelta(0), ~past.columns.str.contains("_m.._")
     ]
     earlier = last_step(connection, start + step)
-    givens = (load_cycle(connection, earlier.number if earlier else 1).given, stored.given)
-    outlooks = [given.outlook for given in givens if given and given.outlook.step == step]
+    inputs = (load_cycle(connection, earlier.number if earlier else 1).inputs, stored.inputs)
+    outlooks = [each.outlook for each in inputs if each and each.outlook.step == step]
     plan = stored.table()
     parts = [part for part in (past, plan) if part is not None and len(part)]
     table = pd.concat(parts, ignore_index=True) if parts else past

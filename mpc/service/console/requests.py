@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from datetime import datetime, timedelta
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from fastapi import Depends, Path, Request
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -11,7 +11,8 @@ from mpc.common.errors import suggest
 from mpc.control import Mode
 from mpc.store import Database
 from mpc.store.actions import MAX_TEXT
-from mpc.system import InputError, format_time, parse_time
+from mpc.system import GATES, InputError, format_time, parse_time
+from mpc.system.schema.reservoir import MEASURED
 
 MAX_ID = 2**53  # the largest whole number that JSON carries everywhere
 _YEARS = 25  # from the river's time; what is further away is a slip
@@ -59,7 +60,8 @@ Name = Annotated[str, Field(min_length=1, max_length=500), AfterValidator(_plain
 Why = Annotated[str, Field(max_length=MAX_TEXT), AfterValidator(_plain)]
 Amount = Annotated[float, Field(strict=True, ge=-1e9, le=1e9)]
 Seconds = Annotated[float, Field(strict=True, gt=0, le=_YEARS * 365 * 86400)]
-Flow = Literal["turbine", "spill", "diversion", "pump"]
+Flow: Any = Literal[tuple(GATES)]
+Quantity: Any = Literal[MEASURED]
 Units = Literal["metric", "us"]
 
 
@@ -145,7 +147,7 @@ class NewReading(RequestBody):
 
     time: Time
     reservoir: Name
-    quantity: Literal["level", "turbine", "spill", "diversion", "pump", "power", "inflow"]
+    quantity: Quantity
     value: Amount
 
 

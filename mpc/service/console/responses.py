@@ -4,9 +4,10 @@ import math
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field, create_model
 
 from mpc.control import Mode
+from mpc.system.schema.gates import FLOW_COLUMNS
 
 Number = Annotated[
     float | None, AfterValidator(lambda x: x if x is not None and math.isfinite(x) else None)
@@ -128,11 +129,8 @@ class Cycle(BaseModel):
     notes: list[str]
 
 
-class Flows(BaseModel):
-    turbine_m3s: Number = None
-    spill_m3s: Number = None
-    diversion_m3s: Number = None
-    pump_m3s: Number = None
+_FLOWS: dict[str, Any] = dict.fromkeys(FLOW_COLUMNS.values(), (Number, None))
+Flows: Any = create_model("Flows", **_FLOWS)
 
 
 class Advice(Flows):

@@ -1,28 +1,28 @@
-"""Change what a cycle was given as a question asks, and decide it again. Nothing here can write."""
+"""Change a cycle's inputs as a what-if asks, and decide it again. Nothing here can write."""
 
 from copy import deepcopy
 from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mpc.control import CycleInputs, compute_cycle, make_controller
+from mpc.control.pins import check_pin
 from mpc.optimize import Pin
-from mpc.optimize.nlp.build import pinned_steps
 from mpc.series import Outlook
 from mpc.service.console.plans import draw, shifts
 from mpc.service.console.requests import Hold, OtherInflow, Outage, WhatIf, check_known
-from mpc.store import check_pin
 from mpc.system import Array, InputError, System, Value, build_system, format_time
-from mpc.system.results import tidy
 
 
 def apply_changes(
-    system: System, given: CycleInputs, changes: WhatIf
+    system: System, inputs: CycleInputs, changes: WhatIf
 ) -> tuple[System, CycleInputs]:
     """A changed value gets a series of its own, since it may be a constant, or shared."""
-    outlook, changed = given.outlook, dict[tuple[str, ...], Array]()
+    outlook, changed = inputs.outlook, dict[tuple[str, ...], Array]()
     if not (changes.inflows or changes.outages or changes.pins):
         raise InputError("ask about at least one inflow, outage or pin")
 
@@ -31,17 +31,17 @@ def apply_changes(
         return changed.setdefault(key, np.array(known, dtype=float))
 
     for inflow in changes.inflows:
-        steps = pinned_steps(_period(system, outlook, inflow), outlook)
+        steps = outlook.steps_within(*_period(system, outlook, inflow))
         values = by_step((inflow.reservoir, "inflow"), system.reservoirs[inflow.reservoir].inflow)
         values[:, steps] = values[:, steps] * inflow.factor + inflow.extra_m3s
     for outage in changes.outages:
-        steps = pinned_steps(_period(system, outlook, outage), outlook)
+        steps = outlook.steps_within(*_period(system, outlook, outage))
         if (machine := getattr(system.reservoirs[outage.reservoir], outage.equipment)) is None:
             raise InputError(f"{outage.reservoir} has no {outage.equipment}")
         values = by_step((outage.reservoir, outage.equipment, "availability"), machine.availability)
         values[:, steps] = np.minimum(values[:, steps], outage.available)
     pins = [
-        replace(_period(system, outlook, hold), flow=hold.flow, value=hold.value_m3s)
+        Pin(hold.reservoir, hold.flow, hold.value_m3s, *_period(system, outlook, hold))
         for hold in changes.pins
     ]
     for pin in pins:
@@ -54,20 +54,22 @@ def apply_changes(
             table = table[part]
         table[key[-1]], series[name] = name, values
         document.setdefault("series", {})[name] = {}
-    supposed = replace(given, outlook=replace(outlook, values=series), pins=(*given.pins, *pins))
-    return build_system(document, system.path), supposed
+    changed_system = build_system(document, system.path)
+    series = {name: values for name, values in series.items() if name in changed_system.signals}
+    supposed = replace(inputs, outlook=replace(outlook, values=series), pins=(*inputs.pins, *pins))
+    return changed_system, supposed
 
 
 def decide_again(
-    system: System, given: CycleInputs, real: pd.DataFrame | None, units: str
+    system: System, inputs: CycleInputs, real: pd.DataFrame | None, units: str
 ) -> dict[str, Any]:
     """The plan that the controller would make, beside the `real` one."""
-    decision = compute_cycle(make_controller(system), given).decision
+    decision = compute_cycle(make_controller(system), inputs).decision
     if decision.plan is None:
         raise InputError(f"the controller would find no plan: {'; '.join(decision.fallbacks)}")
-    table = tidy(system, given.outlook.start, decision.plan.expected())
+    table = decision.plan.table()
     figures = {
-        name: draw(system, table, real, [given.outlook], name, units) for name in system.names
+        name: draw(system, table, real, [inputs.outlook], name, units) for name in system.names
     }
     for figure in figures.values():
         for trace in figure["data"]:
@@ -80,8 +82,13 @@ def decide_again(
     }
 
 
-def _period(system: System, outlook: Outlook, change: OtherInflow | Outage | Hold) -> Pin:
-    """As a pin of no flow, so that it covers the same steps as a pin would."""
+def decide_in_child(document: dict[str, Any], path: Path, *rest: Any) -> dict[str, Any]:
+    return decide_again(build_system(document, path), *rest)
+
+
+def _period(
+    system: System, outlook: Outlook, change: OtherInflow | Outage | Hold
+) -> tuple[datetime, datetime]:
     check_known("reservoir", change.reservoir, system.reservoirs)
     start, last = change.start or outlook.start, outlook.end_of(outlook.steps - 1)
     end = change.end_from(start) or last
@@ -90,4 +97,4 @@ def _period(system: System, outlook: Outlook, change: OtherInflow | Outage | Hol
             f"the period at {change.reservoir} covers no step of the plan, which runs from "
             f"{format_time(outlook.start)} to {format_time(last)}"
         )
-    return Pin(change.reservoir, "", 0.0, start, end)
+    return start, end

@@ -7,16 +7,16 @@ from datetime import datetime
 from threading import Event
 from time import monotonic, perf_counter
 
-from mpc.control import Controller, run_cycle
+from mpc.control import Alarm, Controller, run_cycle
 from mpc.service.daemon.cycle_store import CycleStore, PinsChangedError
 from mpc.service.daemon.leader import Leader
 from mpc.service.daemon.reload import adopt, reload
 from mpc.service.daemon.setup import Options, Setup
-from mpc.service.daemon.solver_process import STARTUP, SolverProcess
+from mpc.service.daemon.solver_process import STARTUP, SolverLostError, SolverProcess
 from mpc.service.daemon.timing import is_undecided
 from mpc.service.monitoring.health import Health
 from mpc.service.monitoring.job_errors import ClockError, JobErrors
-from mpc.store import Alarm, Database, DatabaseError, River, read_river
+from mpc.store import Database, DatabaseError, River, read_river
 from mpc.store.cycles import Step, last_step
 from mpc.store.simulation import plant_span
 from mpc.system import InputError, NoResultError, format_time
@@ -44,7 +44,7 @@ class Daemon:
         self.job_errors = JobErrors(self.leader, self.health)
         self.link_time: datetime | None = None  # of the newest readings that came by OPC UA
         self.failure: Exception | None = None  # what ended the run
-        self.looked = monotonic()  # when the loop last came round
+        self.last_tick = monotonic()  # when the loop last came round
         self._progress = progress
         self._adopted: tuple[int | None, Setup] | None = None  # with the lease's token
         self.seen: Step | None = None
@@ -57,7 +57,7 @@ class Daemon:
         while more and not self.stop.is_set():
             more = False
             with self.job_errors.catching("cycle"):
-                more = self._turn()
+                more = self._do_what_is_due()
             if error := self.job_errors.current.get("cycle"):
                 self._not_before = monotonic() + max(self.setup.timing.poll, 0.25)
                 # On a simulated clock, which stands still meanwhile, a fault would only recur.
@@ -66,18 +66,18 @@ class Daemon:
                     self.failure = error
                     self.stop.set()
 
-    def _turn(self) -> bool:
-        """Do what is due, and say whether more may be."""
-        self.looked = monotonic()
+    def _do_what_is_due(self) -> bool:
+        """Says whether more may be due."""
+        self.last_tick = monotonic()
         if self.reload_asked.is_set():
-            self.setup = reload(self)
+            self._reload()
         leading = self._lead()
         with self.db.reading() as connection:
             river, last = read_river(connection), last_step(connection)
             now = river.now()
             time = self.setup.timing.step_at(now - self.setup.timing.delay)
             undecided = is_undecided(connection, time, self.setup.timing.step)
-        self._take_note(now, last, undecided)
+        self._update_health(now, last, undecided)
 
         enough = (last.number if last else 0) >= (self.options.steps or float("inf"))
         plant_behind = self.setup.simulator is not None and not undecided
@@ -101,12 +101,26 @@ class Daemon:
         self.health.role = "leader" if leading else "standby"
         if leading and self._adopted != (self.leader.token, self.setup):
             if self.leader.stood_by and self._is_behind():
-                self.setup = reload(self)  # or it would undo a change that only the leader got
+                self._reload()  # or it would undo a change that only the leader got
             adopt(self.leader, self.setup)
             with suppress(NoResultError):  # then the cycles fall back, and say why
                 self.solver.wait_until_ready()
             self._adopted, self.leader.stood_by = (self.leader.token, self.setup), False
         return leading
+
+    def _reload(self) -> None:
+        with self.db.reading() as connection:
+            river = read_river(connection)
+        self.reload_asked.clear()
+        try:
+            self.setup = reload(self.setup, self.options, river, self.solver)
+        except (InputError, SolverLostError) as error:
+            message = f"the changed system file is refused, and the old one stays: {error}"
+            log.error(message, extra={"alarm": "system"})
+            self.job_errors.alarm([Alarm("system", "refused", message)])
+        else:
+            self.health.forget_reservoirs()
+            log.info("reloaded", extra={"version": self.setup.system.version})
 
     def _is_behind(self) -> bool:
         with self.db.reading() as connection:
@@ -117,9 +131,7 @@ class Daemon:
         left = (time + setup.timing.step - now).total_seconds()
         on_wall = self.options.speed is None
         self.solver.begin_cycle(setup.timing.deadline, left / 4 if on_wall else STARTUP)
-        cycle_store = CycleStore(
-            self.leader, setup.inputs, setup.timing, setup.scripted(time), self._troubles
-        )
+        cycle_store = CycleStore(self.leader, setup, self._troubles)
         try:
             cycle = run_cycle(
                 Controller(setup.system, "mpc", self.solver.propose), cycle_store, time
@@ -132,7 +144,7 @@ class Daemon:
         self._plant_due = (monotonic() if late else self._plant_due) + setup.timing.pace
         self.health.count(cycle, perf_counter() - began)
         self.health.restarts.inc(len(self.solver.incidents))
-        facts = {"cycle": cycle_store.number, "step": time, "mode": cycle.given.mode}
+        facts = {"cycle": cycle_store.number, "step": time, "mode": cycle.inputs.mode}
         how = {"source": cycle.decision.source, "solve_ms": round(cycle.solve_ms, 2)}
         log.info("cycle", extra={**facts, "sent": cycle_store.released, **how})
         for alarm in cycle_store.raised:
@@ -169,7 +181,7 @@ class Daemon:
         if outage := self.job_errors.outage:
             yield Alarm("database", "failed", f"the database failed for a while: {outage}")
 
-    def _take_note(self, now: datetime, last: Step | None, undecided: bool) -> None:
+    def _update_health(self, now: datetime, last: Step | None, undecided: bool) -> None:
         timing, on_wall = self.setup.timing, self.options.speed is None
         grace = timing.delay.total_seconds() + timing.deadline + _SLACK
         if last and on_wall:
@@ -185,6 +197,6 @@ class Daemon:
         self.seen = last
 
     def _total(self, last: Step) -> int | None:
-        end = self.setup.inputs.end if self.setup.script else None
+        end = self.setup.inputs.end if self.setup.forecasts else None
         covered = last.number + (end - last.until) // self.setup.timing.step if end else None
         return min(filter(None, (covered, self.options.steps)), default=None)

@@ -12,7 +12,7 @@ from mpc.store.retention import prune_data, prune_plans
 def keep_lease(daemon: Daemon) -> None:
     """Not for a loop that hangs, which would then keep the standby out for ever."""
     with daemon.job_errors.catching("lease"):
-        if monotonic() - daemon.looked < daemon.setup.timing.deadline + 2 * STARTUP:
+        if monotonic() - daemon.last_tick < daemon.setup.timing.deadline + 2 * STARTUP:
             daemon.leader.renew()
         with daemon.db.reading() as connection:
             daemon.health.count_alarms(open_alarms(connection))

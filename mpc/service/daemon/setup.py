@@ -31,19 +31,19 @@ class Setup:
     inputs: Inputs
     timing: Timing
     start: datetime | None = None  # of a simulated clock
-    script: SeriesWindow[Forecaster] | None = None
+    forecasts: SeriesWindow[Forecaster] | None = None
     simulator: Simulator | None = None
 
-    def scripted(self, time: datetime) -> Outlook | None:
+    def simulated_forecast(self, time: datetime) -> Outlook | None:
         """A simulation's forecast for the step from `time`."""
-        found = self.script and self.script.at(time)
+        found = self.forecasts and self.forecasts.at(time)
         return found[0](found[1]) if found else None
 
     def has_ended(self, time: datetime) -> bool:
         """Whether a simulation's series end before the step from `time` does."""
         if self.simulator and not self.simulator.has_actuals(time):
             return True
-        return self.script is not None and self.script.at(time) is None
+        return self.forecasts is not None and self.forecasts.at(time) is None
 
 
 def make_setup(system: System, options: Options, river: River | None = None) -> Setup:
@@ -60,7 +60,11 @@ def make_setup(system: System, options: Options, river: River | None = None) -> 
     start = (river and river.start) or first_step(inputs)
     now = (river and river.clock) or start
     simulator = Simulator(system, start, options.steps) if options.simulate else None
-    script = forecast_window(inputs, start, options.steps if options.simulate else None)
-    setup = Setup(system, inputs, make_timing(system, now, options.speed), start, script, simulator)
-    setup.has_ended(now)  # prepares both scripts, and so finds any hole in the series now
+    forecasts = forecast_window(inputs, start, options.steps if options.simulate else None)
+    setup = Setup(
+        system, inputs, make_timing(system, now, options.speed), start, forecasts, simulator
+    )
+    setup.has_ended(
+        now
+    )  # prepares the forecasts and the actuals, and so finds any hole in the series now
     return setup

@@ -1,22 +1,33 @@
 """The solver in a process of its own, so that a hang or a crash costs one attempt and no more."""
 
-import os
-import pickle
-import subprocess
-import sys
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import suppress
+from concurrent.futures import Future, wait
+from pathlib import Path
 from threading import Event
 from time import monotonic
 from typing import Any
 
-from mpc.control import Proposal
-from mpc.optimize import Pin, State, WarmStart
+from mpc.optimize import Pin, Plan, Planner, WarmStart
+from mpc.physics.state import State, initial_state
 from mpc.series import Outlook
-from mpc.system import NoResultError, System
+from mpc.service.child_process import ChildDiedError, ChildProcess
+from mpc.system import NoResultError, System, build_system, parse_time
 
 STARTUP = 180.0  # s that the process may take to load, and the first time to compile, its solver
+_TINY = {
+    "control": {"step": "1h", "horizon": "2h", "start": "2024-01-01"},
+    "reservoirs": {
+        "pool": {
+            "min_level": 10,
+            "max_level": 20,
+            "initial_level": 15,
+            "storage": {"area": 1e5, "bottom": 0},
+            "tailwater": 0,
+            "turbine": {"max_flow": 10, "efficiency": 0.9},
+        }
+    },
+}
+_planners: list[Planner] = []  # in the child: the one in force
 
 
 class Stopped(BaseException):
@@ -28,20 +39,11 @@ class SolverLostError(NoResultError):
 
 
 class SolverProcess:
-    """Pickles pass only through the pipes to this child, and are never stored."""
-
     def __init__(self, system: System, stop: Event) -> None:
         self.incidents: list[str] = []  # since the cycle began
         self._system, self._stop = system, stop
         self._budget = self._patience = STARTUP
-        # One thread starts the child and talks to it. A pipe may block, and Linux ends the child
-        # when the thread that started it ends.
-        self._line = ThreadPoolExecutor(1, "solver")
         self._start()
-
-    @property
-    def pid(self) -> int:
-        return self._process.pid
 
     def wait_until_ready(self) -> None:
         self._result(self._ready, self._began + STARTUP - monotonic(), "did not start")
@@ -49,14 +51,16 @@ class SolverProcess:
     def load(self, system: System) -> None:
         """Solve for this system from now on. If it is refused, the old one stays."""
         self.wait_until_ready()
-        self._result(self._ask("load", system.document, system.path), STARTUP, "did not answer")
+        self._result(
+            self.child.submit(_load, system.document, system.path), STARTUP, "did not answer"
+        )
         self._system = system
 
     def begin_cycle(self, deadline: float, patience: float) -> None:
         """The solves share `deadline` s. A new process is waited for `patience` s more."""
         self._budget, self._patience, self.incidents = deadline, patience, []
-        if self._process.poll() is not None:
-            self._replace(f"ended with status {self._process.returncode}")
+        if self.child.process.poll() is not None:
+            self._replace(f"ended with status {self.child.process.returncode}")
 
     def propose(
         self,
@@ -65,50 +69,27 @@ class SolverProcess:
         pins: Sequence[Pin],
         warm: WarmStart | None,
         theta: float,
-    ) -> Proposal:
+    ) -> Plan:
         began = monotonic()
         started = self._wait(self._ready, min(self._patience, self._began + STARTUP - began))
         self._patience -= monotonic() - began
         if not started and monotonic() < self._began + STARTUP:
             raise SolverLostError("the solver's process is still starting")
         self.wait_until_ready()
-        allowed = (
-            self._budget if warm is None else self._budget / 2
-        )  # leave the cold solve its turn
+        allowed = self._budget / (2 if warm else 1)  # leave the cold solve its turn
         began = monotonic()
         try:
-            asked = self._ask("plan", state, outlook, tuple(pins), warm, theta)
+            asked = self.child.submit(_plan, state, outlook, tuple(pins), warm, theta)
             return self._result(asked, allowed, f"gave no answer in {allowed:.3g} s")
         finally:
             self._budget -= min(monotonic() - began, allowed)
 
     def close(self) -> None:
-        self._kill()
-        self._line.shutdown()
+        self.child.close()
 
     def _start(self) -> None:
-        command = [sys.executable, "-P", "-m", "mpc.service.worker", str(os.getpid())]
-        self._process = self._line.submit(
-            subprocess.Popen,
-            command,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
-            start_new_session=True,  # Ctrl-C is for the daemon to handle
-        ).result()
-        self._began = monotonic()
-        self._ready = self._ask("load", self._system.document, self._system.path)
-
-    def _ask(self, request: str, *arguments: Any) -> Future[Any]:
-        requests, answers = self._process.stdin, self._process.stdout
-        assert requests and answers
-
-        def exchange() -> Any:
-            requests.write(pickle.dumps((request, arguments)))
-            requests.flush()
-            return pickle.load(answers)
-
-        return self._line.submit(exchange)
+        self.child, self._began = ChildProcess(), monotonic()
+        self._ready = self.child.submit(_load, self._system.document, self._system.path)
 
     def _wait(self, asked: Future[Any], seconds: float) -> bool:
         end = monotonic() + seconds
@@ -121,21 +102,25 @@ class SolverProcess:
     def _result(self, asked: Future[Any], seconds: float, silence: str) -> Any:
         if not self._wait(asked, seconds):
             raise SolverLostError(self._replace(silence))
-        if asked.exception():
-            raise SolverLostError(self._replace("crashed"))
-        if isinstance(answer := asked.result(), Exception):
-            raise answer.with_traceback(None)
-        return answer
+        try:
+            return asked.result()
+        except ChildDiedError:
+            raise SolverLostError(self._replace("crashed")) from None
 
     def _replace(self, fault: str) -> str:
-        self._kill()
+        self.close()
         self._start()
         self.incidents.append(f"the solver's process {fault}, and was restarted")
         return self.incidents[-1]
 
-    def _kill(self) -> None:
-        self._process.kill()
-        self._process.wait()
-        for pipe in (self._process.stdin, self._process.stdout):
-            with suppress(OSError):
-                self._line.submit(pipe.close).result() if pipe else None
+
+def _load(document: dict[str, Any], path: Path) -> None:
+    if not _planners:  # load or compile the solver now, while no deadline runs
+        tiny = build_system(_TINY)
+        outlook = Outlook(parse_time("2024-01-01"), tiny.control.step, tiny.control.steps, {})
+        Planner(tiny).plan(initial_state(tiny), outlook)
+    _planners[:] = [Planner(build_system(document, path))]
+
+
+def _plan(*arguments: Any) -> Plan:
+    return _planners[0].plan(*arguments)

@@ -14,12 +14,13 @@ from sqlalchemy import Connection, select
 
 from mpc.common.errors import suggest
 from mpc.common.units import Kind
+from mpc.control.forecasts.sources import ForecastValue
 from mpc.series import TimeSeries
 from mpc.series.io.formats import read_bytes
 from mpc.series.io.read import assemble, choose_columns, issue_time, opened
 from mpc.series.load import check_series
 from mpc.series.time.clock import to_moment
-from mpc.store import ForecastValue, add_forecast, add_measurements, open_database, read_system
+from mpc.store import add_forecast, add_measurements, open_database, read_system
 from mpc.store.database import DEFAULT
 from mpc.store.river import check_same_river, find_river
 from mpc.store.tables import imports

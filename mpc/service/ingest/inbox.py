@@ -8,9 +8,10 @@ from time import monotonic
 
 import psutil
 
+from mpc.control import Alarm
 from mpc.service.daemon.loop import Daemon
 from mpc.service.ingest.importer import add_batch, read_batch
-from mpc.store import Alarm, read_river, set_alarms
+from mpc.store import read_river, set_alarms
 from mpc.system import InputError, System
 
 log = logging.getLogger(__name__)

@@ -6,8 +6,7 @@ from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from mpc.control import Cycle, Mode
-from mpc.system import Release
+from mpc.control import Cycle, Mode, prediction
 
 _SECONDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300)
 
@@ -59,13 +58,12 @@ class Health:
         self._cycle.observe(seconds)
         self._last.set_to_current_time()
         for mode in get_args(Mode):
-            self._mode.labels(mode).set(mode == cycle.given.mode)
-        names = cycle.ahead.system.names
-        levels = cycle.ahead.levels([0.0] * len(names))
-        for name, level, release in zip(names, levels, cycle.decision.releases, strict=True):
+            self._mode.labels(mode).set(mode == cycle.inputs.mode)
+        system, levels = cycle.conditions.system, prediction.levels(cycle.conditions)
+        for name, level, release in zip(system.names, levels, cycle.decision.releases, strict=True):
             self._level.labels(name).set(level)
-            for gate in cycle.ahead.system.reservoirs[name].gates:
-                self._flow.labels(name, gate).set(release[Release._fields.index(gate)])
+            for gate in system.reservoirs[name].gates:
+                self._flow.labels(name, gate).set(release[gate])
 
     def count_alarms(self, alarms: list[dict[str, Any]]) -> None:
         active = Tally(alarm["severity"] for alarm in alarms if alarm["cleared"] is None)

@@ -4,11 +4,12 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
+from mpc.control import Alarm
 from mpc.service.daemon.leader import Leader
 from mpc.service.daemon.solver_process import Stopped
 from mpc.service.monitoring.health import Health
 from mpc.service.monitoring.logs import redact
-from mpc.store import Alarm, DatabaseError, read_river, set_alarms
+from mpc.store import DatabaseError, read_river, set_alarms
 from mpc.store.lease import DeposedError
 from mpc.system import InputError, NoResultError
 

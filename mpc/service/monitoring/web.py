@@ -4,7 +4,6 @@ import logging
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from threading import Thread
 
 import uvicorn
@@ -12,6 +11,7 @@ from fastapi import FastAPI, Response
 from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
+from mpc.common.version import VERSION
 from mpc.service.monitoring.health import Health
 from mpc.store import Database
 from mpc.system import InputError
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 def make_app(db: Database, health: Health) -> FastAPI:
     """A router that is added to it finds both arguments in `request.app.state`."""
     # The stock documentation pages load their scripts from the internet.
-    app = FastAPI(title="Headrace", version=version("headrace"), docs_url=None, redoc_url=None)
+    app = FastAPI(title="Headrace", version=VERSION, docs_url=None, redoc_url=None)
     app.state.db, app.state.health = db, health
 
     @app.get("/healthz", responses={503: {"description": "Cycles have stopped, or not begun"}})

@@ -10,10 +10,11 @@ from typing import Any
 
 from asyncua import Client, Node, ua
 
+from mpc.control import Alarm
 from mpc.service.daemon.loop import Daemon
 from mpc.service.monitoring.logs import redact
 from mpc.service.opcua.security import SIMULATED, make_client
-from mpc.store import Alarm, DatabaseError, add_measurements, read_river
+from mpc.store import DatabaseError, add_measurements, read_river
 from mpc.store.cycles import Setpoints, last_step, newest_setpoints
 from mpc.store.lease import DeposedError
 from mpc.system import Reading, System
@@ -130,7 +131,7 @@ class Link:
         if sent and sent != written:
             for name, gate, tag in tags if now < sent.expires else ():
                 if name in sent.releases:
-                    values[tag.node] = getattr(sent.releases[name], gate) / tag.factor(gate)
+                    values[tag.node] = sent.releases[name][gate] / tag.factor(gate)
             if settings.expires:  # also when a change of mode has cut it short
                 values[settings.expires] = sent.expires
         if settings.heartbeat and self._daemon.health.healthy:

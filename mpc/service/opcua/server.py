@@ -15,7 +15,7 @@ from asyncua.server.user_managers import UserManager
 
 from mpc.service.opcua.security import SIMULATED, application_uri, certificate, private_key, secret
 from mpc.service.simulation.simulator import PlantSnapshot
-from mpc.system import InputError, Release, System
+from mpc.system import NO_FLOW, GateFlows, InputError, System
 
 _POLICIES = {
     "Basic256Sha256": ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
@@ -53,7 +53,7 @@ class PlantServer:
             private_key(system, "server_private_key"),
         )
         self._server: Server | None = None
-        self._gates: dict[str, Release] = {}
+        self._gates: dict[str, GateFlows] = {}
         self._loop = asyncio.new_event_loop()
 
     def __enter__(self) -> Self:
@@ -77,21 +77,21 @@ class PlantServer:
     def show(self, snapshot: PlantSnapshot) -> None:
         self._do(self._show(snapshot))
 
-    def gates(self) -> dict[str, Release]:
+    def gates(self) -> dict[str, GateFlows]:
         """As a client has set them. One that is set to nonsense stays where it was."""
         for name, tags in self._settings.reservoirs.items():
             for gate, tag in tags.write.items():
                 flow = self._do(self._node(tag.node).read_value())
                 if isinstance(flow, float) and 0 <= flow < math.inf:
                     moved = {gate: flow * tag.factor(gate)}
-                    self._gates[name] = self._gates.get(name, Release())._replace(**moved)
+                    self._gates[name] = self._gates.get(name, NO_FLOW) | moved
         return dict(self._gates)
 
-    def holds(self, releases: Mapping[str, Release]) -> bool:
+    def holds(self, releases: Mapping[str, GateFlows]) -> bool:
         """Whether these setpoints have arrived, as far as the tag map lets them."""
         gates = self.gates()
         return all(
-            math.isclose(getattr(gates[name], gate), getattr(releases[name], gate), rel_tol=1e-14)
+            math.isclose(gates[name][gate], releases[name][gate], rel_tol=1e-14)
             for name, tags in self._settings.reservoirs.items()
             for gate in (tags.write if name in releases else ())
         )
@@ -125,7 +125,7 @@ class PlantServer:
             for quantity, tag in tags.read.items():
                 await self._add(tag.node, f"{name}.{quantity}", math.nan, writable=False)
             for gate, tag in tags.write.items():
-                flow = getattr(snapshot.gates.get(name, Release()), gate) / tag.factor(gate)
+                flow = snapshot.gates.get(name, NO_FLOW)[gate] / tag.factor(gate)
                 await self._add(tag.node, f"{name}.{gate}.setpoint", flow)
         await self._show(snapshot)
         await server.start()

@@ -1,4 +1,4 @@
-"""What happens in a simulation, and what its controller is told of it: as in a replay."""
+"""A simulation's actuals and forecasts, prepared a stretch at a time as a replay prepares them."""
 
 from collections.abc import Callable
 from datetime import datetime

@@ -1,35 +1,33 @@
 """The simulated plant, with its state in the database: setpoints in, measurements out."""
 
+import math
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
+from mpc.control.migrate_state import same_reaches
+from mpc.physics.state import initial_flows
 from mpc.series import Outlook
-from mpc.service.daemon.migrate_state import migrate_plant_state
 from mpc.service.daemon.timing import is_undecided
 from mpc.service.simulation.series_window import SeriesWindow
 from mpc.store import add_measurements, read_river, read_system
 from mpc.store.cycles import newest_setpoints
 from mpc.store.river import keep_system
+from mpc.store.serialization import dump, load
 from mpc.store.simulation import add_plant_step, last_plant_state
-from mpc.system import Reading, Release, System, parse_time
+from mpc.system import NO_FLOW, GateFlows, Reading, System
+from mpc.system.schema.reservoir import RECORDED
+from mpc.system.stored import Flows
 from plant_sim import Plant, PlantState
-
-_RECORDED = {
-    "level": "level_m",
-    "turbine": "turbine_m3s",
-    "spill": "spill_m3s",
-    "power": "power_mw",
-}
 
 
 class PlantSnapshot(NamedTuple):
     """The plant between two steps."""
 
     state: PlantState
-    gates: dict[str, Release]  # as they were last set
+    gates: dict[str, GateFlows]  # as they were last set
     readings: tuple[Reading, ...]
 
 
@@ -58,22 +56,22 @@ class Simulator:
                 add_measurements(connection, [r for r in levels if r.reservoir not in read])
             return snapshot
         state, readings = self.plant.begin(self._start)
-        flows = {n: Release(r.initial_outflow or 0.0) for n, r in self.system.reservoirs.items()}
+        flows = dict(zip(self.system.names, initial_flows(self.system), strict=True))
         return self._keep(connection, PlantSnapshot(state, flows, readings), None)
 
     def snapshot(self, connection: Connection) -> PlantSnapshot | None:
         if (stored := last_plant_state(connection)) is None:
             return None
         version, content = stored
-        state = PlantState.from_dict(content)
-        gates = {name: Release(*flows) for name, flows in content["gates"].items()}
+        state = load(PlantState, content)
+        gates = load(dict[str, Flows], content["gates"])
         if version != self.system.version:
-            state = migrate_plant_state(read_system(connection, version), self.plant, state, gates)
-        readings = tuple(Reading(parse_time(time), *rest) for time, *rest in content["readings"])
+            state = _migrate(read_system(connection, version), self.plant, state, gates)
+        readings = load(tuple[Reading, ...], content["readings"])
         return PlantSnapshot(state, gates, readings)
 
     def advance(
-        self, connection: Connection, time: datetime, moved: Mapping[str, Release] | None = None
+        self, connection: Connection, time: datetime, moved: Mapping[str, GateFlows] | None = None
     ) -> PlantSnapshot:
         """The step from `time`, unless it is done. Gates that get no setpoint stay as they are."""
         read_river(connection, lock=True)
@@ -84,7 +82,7 @@ class Simulator:
         if moved is None:
             sent = newest_setpoints(connection, time)
             moved = sent.releases if sent and sent.expires >= time else {}
-        gates = {n: moved.get(n) or snapshot.gates.get(n, Release()) for n in self.system.names}
+        gates = {n: moved.get(n) or snapshot.gates.get(n, NO_FLOW) for n in self.system.names}
         outcome = self.plant.advance(snapshot.state, list(gates.values()), found[0])
         truth = dict(zip(self.plant.columns, outcome.truth.T, strict=True))
         columns = {"reservoir": self.system.names, **truth, **self._beside(*found)}
@@ -96,7 +94,8 @@ class Simulator:
         self, connection: Connection, snapshot: PlantSnapshot, truth: Mapping[str, Any] | None
     ) -> PlantSnapshot:
         readings = [reading[:4] for reading in snapshot.readings]
-        content = {**snapshot.state.as_dict(), "gates": snapshot.gates, "readings": readings}
+        gates = dump(dict[str, Flows], snapshot.gates)
+        content = {**dump(PlantState, snapshot.state), "gates": gates, "readings": readings}
         add_plant_step(connection, snapshot.state.time, self.system.version, content, truth)
         if self._publish:
             add_measurements(connection, snapshot.readings)
@@ -106,10 +105,27 @@ class Simulator:
         """The price and the record, which a replay's trajectory shows too."""
         reservoirs, price = self.system.reservoirs.values(), self.system.objective.price
         wanted = {"price": [price] * len(reservoirs)}
-        for quantity, column in _RECORDED.items():
+        for quantity, column in RECORDED.items():
             wanted[f"recorded_{column}"] = [getattr(r.recorded, quantity) for r in reservoirs]
         return {
-            column: [actuals.values[v].item(0, step) if isinstance(v, str) else v for v in values]
+            column: [None if v is None else actuals.at(step, v) for v in values]
             for column, values in wanted.items()
             if any(value is not None for value in values)
         }
+
+
+def _migrate(
+    old: System, plant: Plant, state: PlantState, gates: dict[str, GateFlows]
+) -> PlantState:
+    """The simulated river keeps its levels; a new reservoir starts as the file says."""
+    new, levels = plant.system, dict(zip(old.names, state.level, strict=True))
+    fresh = plant.begin(state.time)[0]
+    level = [levels.get(name, first) for name, first in zip(new.names, fresh.level, strict=True)]
+    pools = (reservoir.pool for reservoir in new.reservoirs.values())
+    volume = [pool.volume(at) if pool else 0.0 for pool, at in zip(pools, level, strict=True)]
+    steady = tuple(
+        (gates.get(new.names[route.source], NO_FLOW)[route.flow],) * math.ceil(route.delay)
+        for route in new.routes
+    )
+    reaches = state.reaches if same_reaches(old, new) else steady
+    return PlantState(state.time, tuple(volume), tuple(level), reaches)

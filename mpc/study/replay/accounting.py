@@ -61,23 +61,19 @@ def account(system: System, actuals: Outlook, run: Run, final: bool) -> dict[str
 def yields(system: System, actuals: Outlook) -> Array:
     """MWh from a m³ through each plant and all below it, at the initial levels.
 
-    They depend on no decision, so every side of a comparison gets the same.
+    They depend on no decision, so every policy of a comparison gets the same.
     """
 
     def mean(value: float | str) -> float:
         return float(actuals.mean(value).mean())
 
-    reservoirs = list(system.reservoirs.values())
-    levels = [r.initial_level or 0.0 if r.pool else mean(r.level or 0.0) for r in reservoirs]
-    mwh = np.zeros(len(reservoirs))
-    for r in reversed(system.order):
-        below, turbine = system.below[r], reservoirs[r].turbine
-        mwh[r] = 0.0 if below is None else mwh[below]
-        if turbine and (flow := _LOAD * mean(turbine.max_flow.most)):
-            under = levels[r if below is None else below]
-            gross = hydraulics.gross_head(reservoirs[r], levels[r], under, flow, mean)
-            mwh[r] += hydraulics.generated(reservoirs[r], gross, flow) / flow / 3600
-    return mwh
+    levels = [r.initial_level or 0.0 if r.pool else mean(r.level or 0.0) for r in system.by_index]
+    mwh = [0.0] * len(levels)
+    for r, reservoir in enumerate(system.by_index):
+        if reservoir.turbine and (flow := _LOAD * mean(reservoir.turbine.max_flow.most)):
+            gross = hydraulics.gross_head(system, r, levels, flow, mean)
+            mwh[r] = hydraulics.generated(reservoir, gross, flow) / flow / 3600
+    return np.array(system.sum_downstream(mwh))
 
 
 def _rate(system: System, actuals: Outlook) -> float:

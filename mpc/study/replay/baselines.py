@@ -1,4 +1,4 @@
-"""The sides of a comparison: each way of running the river, and what it knew."""
+"""Each policy that can run the river, and what it knew."""
 
 from dataclasses import dataclass
 from time import perf_counter
@@ -13,8 +13,15 @@ from mpc.optimize import SolverChoice
 from mpc.series import Forecaster, make_forecaster
 from mpc.study.replay import recorded
 from mpc.study.replay.accounting import Run, account
-from mpc.study.replay.closed_loop import Progress, Simulation, close_loop, follow, plan_whole_period
+from mpc.study.replay.closed_loop import (
+    Progress,
+    ReplayStore,
+    close_loop,
+    follow,
+    plan_whole_period,
+)
 from mpc.study.replay.cycle_log import CycleLog, LogEntry
+from mpc.study.replay.simulation import Simulation
 from mpc.system import InputError
 
 TITLES = {
@@ -59,7 +66,8 @@ def run_policy(
             system, simulation.inputs, forecast, simulation.start, simulation.steps
         )
         control = make_controller(system, controller, solver)
-        run = close_loop(simulation, control, forecaster, cycle_log, progress)
+        store = ReplayStore(simulation.inputs, forecaster, cycle_log)
+        run = close_loop(simulation, control, store, progress)
         return closed_loop_run(simulation, run, cycle_log, forecaster)
     if controller == "record":
         run, notes = recorded.run_record(simulation)

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mpc.control import Cycle, Flag, Proposal
-from mpc.optimize import Certificate, Explanation
+from mpc.control import Cycle
+from mpc.control.estimation.estimate import Flag
+from mpc.optimize import Certificate, Explanation, Plan
+from mpc.optimize.plan import SPREAD_COLUMNS
 from mpc.series import Outlook
 from mpc.study.replay.violations import Reason
 from mpc.system import Array, Rule, System, Violation, format_time
@@ -65,7 +67,7 @@ class Spread:
     outlook: Outlook
 
     def table(self, system: System) -> pd.DataFrame:
-        return tidy(system, self.start, self.columns)
+        return tidy(system.names, self.start, system.control.step, self.columns)
 
 
 class CycleLog:
@@ -116,8 +118,8 @@ class CycleLog:
         )
 
     def write_cycle(self, cycle: Cycle) -> None:
-        decision, plan, outlook = cycle.decision, cycle.decision.plan, cycle.ahead.outlook
-        if plan and outlook.members and self.explain:
+        decision, plan, outlook = cycle.decision, cycle.decision.plan, cycle.inputs.outlook
+        if plan and plan.members and self.explain:
             self._keep_spread(len(self.rows), plan, outlook)
         self.write(
             LogEntry(
@@ -130,7 +132,7 @@ class CycleLog:
                 decision.fallbacks,
                 decision.audit_gain,
                 cycle.estimate.flags,
-                cycle.given.outlook.notes,
+                cycle.inputs.outlook.notes,
             )
         )
 
@@ -143,15 +145,12 @@ class CycleLog:
             worst, made = violation, time
         self._warned[key] = (count + 1, worst, made)
 
-    def _keep_spread(self, step: int, plan: Proposal, outlook: Outlook) -> None:
+    def _keep_spread(self, step: int, plan: Plan, outlook: Outlook) -> None:
         columns = plan.expected()
-        if "level_min_m" not in columns:
-            return
-        for name, values in columns.items():
-            if "_min_" in name or "_max_" in name:
-                if name not in self._spreads:
-                    self._spreads[name] = np.full(self._binding.shape, np.nan)
-                self._spreads[name][step] = values[0]
+        for name in (name for pair in SPREAD_COLUMNS.values() for name in pair):
+            if name not in self._spreads:
+                self._spreads[name] = np.full(self._binding.shape, np.nan)
+            self._spreads[name][step] = columns[name][0]
         width = float((columns["level_max_m"] - columns["level_min_m"]).sum())
         if self.widest is None or width > self.widest.width:
             self.widest = Spread(width, plan.start, columns, outlook)

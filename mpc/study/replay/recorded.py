@@ -1,6 +1,7 @@
-"""What really happened: as a side of a comparison, and as a test of the plant's power model."""
+"""What really happened: as a baseline, and as a test of the plant's power model."""
 
 from datetime import timedelta
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from mpc.physics import hydraulics
 from mpc.series import Outlook, actual, resample
 from mpc.study.replay.accounting import Run
-from mpc.study.replay.closed_loop import Simulation
+from mpc.study.replay.simulation import Simulation
 from mpc.study.replay.violations import Columns, Reason
 from mpc.system import Array, NoResultError, System
+from mpc.system.schema.gates import FLOW_COLUMNS
+from mpc.system.schema.reservoir import RECORDED
 
 CAVEAT = (
     "The gap to the record is no achievable gain: the real operators followed demand, kept duties "
@@ -18,13 +21,12 @@ CAVEAT = (
 )
 
 _MOST_MISSING = 0.1  # of a recorded flow's steps; more cannot be filled in with a clear conscience
-_COLUMNS = {"level": "level_m", "turbine": "turbine_m3s", "spill": "spill_m3s", "power": "power_mw"}
 
 
 def recorded_columns(system: System, actuals: Outlook) -> dict[str, Array]:
     """The columns of which any reservoir has a record; NaN where it has none."""
     columns = {}
-    for quantity, column in _COLUMNS.items():
+    for quantity, column in RECORDED.items():
         series = [getattr(r.recorded, quantity) for r in system.reservoirs.values()]
         if any(series):
             columns[column] = np.column_stack([actuals.mean(name or np.nan) for name in series])
@@ -89,7 +91,7 @@ def run_record(simulation: Simulation) -> tuple[Run, list[str]]:
         raise NoResultError(f"the record cannot be compared with: {cause}")
     model, notes = _model(simulation, record), []
     unknown = np.full(model.power.shape, np.nan)
-    columns = dict.fromkeys(("level_m", "spill_m3s", "diversion_m3s", "pump_m3s"), unknown)
+    columns = dict.fromkeys(("level_m", *FLOW_COLUMNS.values()), unknown)
     columns |= record | {"turbine_m3s": model.turbine, "power_mw": model.power}
     water = np.zeros((2, len(system.names)))
     for r, (name, reservoir) in enumerate(simulation.plant.system.reservoirs.items()):
@@ -102,7 +104,7 @@ def run_record(simulation: Simulation) -> tuple[Run, list[str]]:
             name
             for r, (name, reservoir) in enumerate(system.reservoirs.items())
             if (reservoir.pool if quantity == "level" else reservoir.spillway)
-            and np.isnan(columns[_COLUMNS[quantity]][:, r]).all()
+            and np.isnan(columns[RECORDED[quantity]][:, r]).all()
         ]
         notes += [f"no {quantity} of {', '.join(names)} is recorded, so {fate}"] if names else []
     return Run(columns, water[0], water[1], lambda *_: Reason(cause="so the record has it")), notes
@@ -125,19 +127,12 @@ def _model(simulation: Simulation, record: Columns) -> _Model:
     working = (levels[1:] + levels[:-1]) / 2 if system.control.head_at == "mean" else levels[1:]
     power = np.zeros_like(blank)
     for step, at in enumerate(working.tolist()):
-
-        def value_of(value: float | str, step: int = step) -> float:
-            return actuals.values[value].item(0, step) if isinstance(value, str) else value
-
-        for r, (plant, below) in enumerate(
-            zip(system.reservoirs.values(), system.below, strict=True)
-        ):
-            flow = turbine.item(step, r)
-            outflow = plant.outflow(flow, spill.item(step, r))
+        for r, plant in enumerate(system.by_index):
+            flows = {"turbine": turbine.item(step, r), "spill": spill.item(step, r)}
             gross = hydraulics.gross_head(
-                plant, at[r], at[r if below is None else below], outflow, value_of
+                system, r, at, plant.outflow(flows), partial(actuals.at, step)
             )
-            power[step, r] = hydraulics.generated(plant, gross, flow)
+            power[step, r] = hydraulics.generated(plant, gross, flows["turbine"])
     return _Model(levels, turbine, power)
 
 

@@ -1,6 +1,5 @@
 """The closed loop over the series, as fast as it goes."""
 
-import json
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -8,13 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from mpc.common.files import replacing, to_csv
+from mpc.common.files import write_csv, write_json
 from mpc.optimize import SolverChoice
 from mpc.series import Outlook
 from mpc.study.replay import recorded
 from mpc.study.replay.baselines import BASELINES, TITLES, PolicyRun, check_controller, run_policy
-from mpc.study.replay.closed_loop import Progress, Simulation, set_up_simulation
+from mpc.study.replay.closed_loop import Progress
 from mpc.study.replay.cycle_log import Spread
+from mpc.study.replay.simulation import Simulation, set_up_simulation
 from mpc.system import InputError, NoResultError, System, load_system
 from mpc.system.results import tidy
 
@@ -35,22 +35,14 @@ class Replay:
 
     def write(self, out: str | Path, units: str = "metric") -> None:
         """Write the two tables, the summary and the report into a folder."""
-        from mpc.study.reports.replay import write_replay_report
+        from mpc.study.reports.replay_and_plan import write_replay_report
 
         trajectory, cycles, summary, report = (Path(out) / name for name in FILES)
-        _write_long(self.trajectory, trajectory)
-        _write_long(self.cycles, cycles)
-        with replacing(summary) as draft:
-            draft.write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n")
-        write_replay_report(self, report, units)
-
-
-def _write_long(table: pd.DataFrame, path: Path, rows: int = 2000) -> None:
-    """A piece at a time, since as text a table is several times its size."""
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        for first in range(0, len(table), rows):
-            text = to_csv(table.iloc[first : first + rows])
-            file.write(text.partition("\n")[2] if first else text)
+        write_csv(self.trajectory, trajectory)
+        write_csv(self.cycles, cycles)
+        write_json(self.summary, summary)
+        shown = (self.system, self.summary, self.trajectory, self._actuals, self._widest)
+        write_replay_report(*shown, report, units)
 
 
 def replay(
@@ -99,7 +91,9 @@ def as_replay(simulation: Simulation, policy: PolicyRun) -> Replay:
         columns["price"] = actuals.mean(system.objective.price)[:, None]
     record = recorded.recorded_columns(system, actuals)
     columns |= {f"recorded_{name}": values for name, values in record.items()}
-    trajectory = policy.cycle_log.annotate(tidy(system, simulation.start, columns))
+    trajectory = policy.cycle_log.annotate(
+        tidy(system.names, simulation.start, system.control.step, columns)
+    )
     summary = policy.summary | ({"power_model": recorded.power_model(simulation)} if record else {})
     return Replay(system, trajectory, policy.cycles, summary, actuals, policy.cycle_log.widest)
 

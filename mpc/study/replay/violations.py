@@ -2,12 +2,15 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpc.series import Outlook
-from mpc.system import Array, Rule, System, Violation, rules_of
+from mpc.system import Array, Rule, System, rules_of
+from mpc.system.schema.gates import FLOW_COLUMNS
+from mpc.system.schema.reservoir import RECORDED
 
 Columns = Mapping[str, Array]
 """The tidy table's columns, by step and reservoir."""
@@ -23,7 +26,7 @@ class Reason(NamedTuple):
 Why = Callable[[Rule, int], Reason]
 """Asked with a rule, and a step in which it was missed."""
 
-_COLUMNS = {"level": "level_m", "power": "power_mw"}
+_COLUMNS = RECORDED | FLOW_COLUMNS
 _LEVEL_TOLERANCE = 1e-3  # m
 _TOLERANCE = 1e-4  # of the largest flow or power
 _TRICKLE = 1e-2  # m³/s
@@ -31,18 +34,18 @@ _TRICKLE = 1e-2  # m³/s
 
 def shortfall(system: System, rule: Rule, actuals: Outlook, columns: Columns) -> Array:
     """By how much a rule is missed in each step; 0 where it is met, switched off or unknown."""
-    quantity = rule.quantity.removesuffix("_change")
+    quantity = rule.quantity
     plants = [r for r, name in enumerate(system.names) if rule.reservoir in (name, None)]
-    reservoirs = [system.reservoirs[system.names[r]] for r in plants]
+    reservoirs = [system.by_index[r] for r in plants]
     if quantity == "outflow":
         values = columns["turbine_m3s"] + columns["spill_m3s"] * reservoirs[0].spills_into_river
     else:
-        values = columns[_COLUMNS.get(quantity, f"{quantity}_m3s")]
+        values = columns[_COLUMNS[quantity]]
     values = values[:, plants].sum(axis=1)
     bound = actuals.mean(rule.value) * rule.per_step
     largest = np.nan_to_num(np.abs(values)).max()
     tolerance = _LEVEL_TOLERANCE if quantity == "level" else 1e-3 + _TOLERANCE * largest
-    if quantity != rule.quantity:
+    if rule.is_ramp:
         before = np.array([getattr(r, f"initial_{quantity}") for r in reservoirs], dtype=float)
         values = np.diff(values, prepend=before.sum())
     misses = {"min": bound - values, "max": values - bound, "target": np.abs(values - bound)}
@@ -95,17 +98,9 @@ def _violation(rule: Rule, miss: Array, actuals: Outlook, why: Why, detail: str)
         cause if count == len(steps) else f"in {count} of these steps, {cause}"
         for cause, count in Counter(r.cause for r in reasons if r.cause).most_common()
     ]
-    violation = Violation(
-        rule.name,
-        "goal" if rule.is_goal else "limit",
-        rule.reservoir,
-        float(miss.max()),
-        rule.unit,
-        actuals.end_of(int(miss.argmax())),
-        actuals.end_of(int(steps[0])),
-        actuals.end_of(int(steps[-1])),
-        len(steps),
-        tuple(blocker for blocker, _ in blockers.most_common(4)),
+    violation = replace(
+        rule.violation(miss, steps.tolist(), actuals.end_of),
+        blocked_by=tuple(blocker for blocker, _ in blockers.most_common(4)),
         detail="; ".join(filter(None, [detail, *causes])),
     )
     spells = np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1)

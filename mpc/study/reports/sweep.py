@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from openpyxl import Workbook
@@ -16,15 +16,14 @@ from mpc.study.reports.page import Plot, write_page
 from mpc.study.sweep.ranking import label, remarks
 from mpc.study.sweep.task import Outcome
 
-if TYPE_CHECKING:
-    from mpc.study.sweep.run import Study
-
 _MOST_PLOTTED = 60
 _MOST_LISTED = 300  # rows of a table in the report; the files have all
 
 
-def write_study_report(study: "Study", outcomes: Sequence[Outcome], path: Path) -> None:
-    summary, factors = study.summary, study.summary["factors"]
+def write_study_report(
+    summary: dict[str, Any], results: pd.DataFrame, outcomes: Sequence[Outcome], path: Path
+) -> None:
+    factors = summary["factors"]
     ranked = [each for each in summary["ranking"] if each["gap_percent"] is not None]
     rows = [
         charts.Ranked(
@@ -35,9 +34,9 @@ def write_study_report(study: "Study", outcomes: Sequence[Outcome], path: Path) 
         )
         for each in ranked[:_MOST_PLOTTED]
     ]
-    settings = study.results[factors].astype(object).where(study.results[factors].notna(), None)
+    settings = results[factors].astype(object).where(results[factors].notna(), None)
     labels = [label(row) for row in settings.to_dict("records")] or [label({})] * len(outcomes)
-    runs = list(zip(study.results.run, labels, outcomes, strict=True))
+    runs = list(zip(results.run, labels, outcomes, strict=True))
     done = [run for run in runs if "error" not in run[2]]
     write_page(
         "study.html",

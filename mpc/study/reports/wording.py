@@ -3,13 +3,8 @@
 import math
 from typing import Any
 
+from mpc.control.controller import FALLBACKS
 from mpc.study.replay.baselines import TITLES
-
-_SOURCES = {
-    "cold": "a cold solve",
-    "last_plan": "the last good plan",
-    "safe_rule": "the safe rule",
-}
 
 
 def figure(value: float | None, digits: int = 4) -> str:
@@ -51,7 +46,7 @@ def policies(summary: dict[str, Any]) -> list[dict[str, Any]]:
 
 def fallbacks(summary: dict[str, Any]) -> list[str]:
     return [
-        f"{count(each['cycles'], 'cycle')} fell back on {_SOURCES[each['source']]}, "
+        f"{count(each['cycles'], 'cycle')} fell back on {FALLBACKS[each['source']]}, "
         f"first at {each['first']}: {each['reason']}"
         for each in summary["fallback_sources"]
     ]

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from mpc.common.files import replacing, write_csv
+from mpc.common.files import replacing, write_csv, write_json
 from mpc.study.output_folder import check_folder
 from mpc.study.replay import recorded
 from mpc.study.replay.closed_loop import Progress
@@ -115,6 +115,5 @@ def _write(study: Study, outcomes: list[Outcome], folder: Path) -> None:
     write_csv(study.results, results)
     write_csv(study.misses, misses)
     write_workbook({"results": study.results, "misses": study.misses}, workbook)
-    with replacing(summary) as draft:
-        draft.write_text(json.dumps(study.summary, indent=2, allow_nan=False) + "\n")
-    write_study_report(study, outcomes, report)
+    write_json(study.summary, summary)
+    write_study_report(study.summary, study.results, outcomes, report)

@@ -7,20 +7,19 @@ import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from mpc.common.version import VERSION
 from mpc.optimize import SolverChoice
 from mpc.study.replay.baselines import run_policy
-from mpc.study.replay.closed_loop import set_up_simulation
+from mpc.study.replay.simulation import set_up_simulation
 from mpc.system import InputError, NoResultError, System, build_system, true_system
 
 Outcome = dict[str, Any]
 """A run's summary, or only its `error` and whether that is `bad_input`."""
 
-VERSION = version("headrace")
 
 _ONE_AT_A_TIME = threading.Lock()  # a cluster's worker may have threads, and IPOPT cannot share
 

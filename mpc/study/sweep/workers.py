@@ -4,14 +4,13 @@ import os
 import pickle
 import signal
 import socket
-import threading
-import time
 from collections import deque
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
 from typing import Any
 
+from mpc.service.child_process import ONE_THREAD, exit_with
 from mpc.study.sweep.task import Outcome, Task, perform
 from mpc.system import InputError, NoResultError
 
@@ -20,20 +19,17 @@ Done = Generator[tuple[Task, Outcome], None, None]
 
 _TRIES = 2  # a run that kills a second worker is itself the cause
 _PATIENCE = 30  # seconds, for a scheduler to answer and for its first worker
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
 
 
 def in_processes(tasks: Sequence[Task], files: Mapping[str, bytes], workers: int | None) -> Done:
     """Each worker is a pool of its own, since a death breaks a pool with all that it holds."""
     from loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
 
-    hire = partial(
-        ProcessPoolExecutor, 1, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+    new_pool = partial(
+        ProcessPoolExecutor, 1, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD
     )
     waiting = deque((task, 1) for task in tasks)
-    pools = [hire() for _ in range(min(workers or cpu_count(), len(tasks)))]
+    pools = [new_pool() for _ in range(min(workers or cpu_count(), len(tasks)))]
     busy: dict[Future[Outcome], tuple[int, Task, int]] = {}
 
     def assign(lane: int) -> None:
@@ -43,7 +39,7 @@ def in_processes(tasks: Sequence[Task], files: Mapping[str, bytes], workers: int
             future = pools[lane].submit(perform, task, needed)
         except BrokenProcessPool:
             pools[lane].shutdown(kill_workers=True)
-            pools[lane] = hire()
+            pools[lane] = new_pool()
             future = pools[lane].submit(perform, task, needed)
         busy[future] = (lane, task, attempt)
 
@@ -70,13 +66,7 @@ def in_processes(tasks: Sequence[Task], files: Mapping[str, bytes], workers: int
 def _serve(parent: int) -> None:
     """Ctrl-C is the parent's to handle, and a worker does not outlive a parent that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.name != "posix" or os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    exit_with(parent)
 
 
 def on_cluster(tasks: Sequence[Task], files: Mapping[str, bytes], address: str) -> Done:
@@ -87,7 +77,7 @@ def on_cluster(tasks: Sequence[Task], files: Mapping[str, bytes], address: str) 
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install ".[cluster]" in the clone') from None
     try:
-        # A client that fails to start holds up the program's exit, so knock first.
+        # A client that fails to start holds up the program's exit, so try the port first.
         socket.create_connection(get_address_host_port(address), _PATIENCE).close()
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError, OverflowError) as error:

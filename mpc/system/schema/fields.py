@@ -1,5 +1,6 @@
 """The kinds of value that the system file's tables are made of."""
 
+from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
 from itertools import pairwise
@@ -17,19 +18,14 @@ from pydantic import (
     model_validator,
 )
 
+from mpc.common import units
 from mpc.common.errors import InputError, suggest
-from mpc.common.units import (
-    Kind,
-    looks_like_quantity,
-    parse_duration,
-    parse_quantity,
-    parse_river_duration,
-    parse_zone,
-)
 
 Array = NDArray[Any]
 Value = float | str
 """A constant in inner units, or the name of the series that stands for it."""
+ValueOf = Callable[[Value], float]
+"""Gives a constant's or a series' value in the step at hand."""
 
 MAX_TABLE_ROWS = 20_000
 
@@ -78,26 +74,26 @@ class UnknownKeyError(InputError):
         self.key = key
 
 
-def parse_value(given: object, info: ValidationInfo, kind: Kind) -> Value:
+def parse_value(given: object, info: ValidationInfo, kind: units.Kind) -> Value:
     declared = (info.context or {}).get("series", ())
     if isinstance(given, str):
         if given in declared:
             return given
-        if not looks_like_quantity(given):
+        if not units.looks_like_quantity(given):
             raise InputError(f"no series is named {given!r}; {suggest(given, declared)}")
     elif isinstance(given, dict | list):
         raise InputError(
             "expected a number, a rule curve {date, value}, or the name of one series; "
             "a file and its columns go under [series]"
         )
-    return parse_quantity(given, kind)
+    return units.parse_quantity(given, kind)
 
 
-def _number(kind: Kind) -> PlainValidator:
-    return PlainValidator(lambda given: parse_quantity(given, kind))
+def _number(kind: units.Kind) -> PlainValidator:
+    return PlainValidator(lambda given: units.parse_quantity(given, kind))
 
 
-def _varying(kind: Kind) -> PlainValidator:
+def _varying(kind: units.Kind) -> PlainValidator:
     return PlainValidator(partial(parse_value, kind=kind))
 
 
@@ -136,11 +132,11 @@ def parse_time(given: object) -> datetime:
 
 
 def format_time(moment: datetime) -> str:
-    return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return moment.astimezone(UTC).isoformat()[:19] + "Z"
 
 
 def _zone(name: str) -> str:
-    parse_zone(name)
+    units.parse_zone(name)
     return name
 
 
@@ -155,8 +151,8 @@ Area = Annotated[float, _number("area")]
 Power = Annotated[float, _number("power")]
 Fraction = Annotated[float, _number("fraction"), AfterValidator(_fraction)]
 Share = Annotated[float, _number("fraction"), Field(ge=-1, le=5)]
-Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
-RiverDuration = Annotated[timedelta, BeforeValidator(parse_river_duration)]
+Duration = Annotated[timedelta, BeforeValidator(units.parse_duration)]
+RiverDuration = Annotated[timedelta, BeforeValidator(units.parse_river_duration)]
 Time = Annotated[datetime, BeforeValidator(parse_time)]
 Zone = Annotated[str, AfterValidator(_zone)]
 
@@ -169,6 +165,6 @@ FractionValue = Annotated[Value, _varying("fraction"), AfterValidator(_fraction)
 EvaporationValue = Annotated[Value, _varying("evaporation")]
 WaterValue = Annotated[Value, _varying("water_value")]
 
-Levels = Annotated[tuple[Level, ...], Rows, Rising]
-Flows = Annotated[tuple[Flow, ...], Rows, Rising]
+RisingLevels = Annotated[tuple[Level, ...], Rows, Rising]
+RisingFlows = Annotated[tuple[Flow, ...], Rows, Rising]
 Polynomial = Annotated[tuple[Number, ...], Field(min_length=1, max_length=12)]

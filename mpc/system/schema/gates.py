@@ -1,249 +1,60 @@
-"""What water leaves a reservoir through: turbine, spillway, diversion and pump."""
+"""The equipment through which the controller moves water.
 
+All that handles setpoints, pins, readings and results goes by `GATES`.
+"""
+
+from collections.abc import Mapping
 from functools import cached_property
-from itertools import product
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial import polynomial as poly
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
 from mpc.common.errors import InputError
-from mpc.common.units import Kind, parse_quantity
-from mpc.system import curves
-from mpc.system.curves import Curve, Surface
-from mpc.system.schema.fields import (
-    Array,
-    Flow,
-    FlowLimit,
-    Flows,
-    Fraction,
-    FractionValue,
-    Level,
-    Levels,
-    LevelValue,
-    NotNegative,
-    Number,
-    Polynomial,
-    PowerLimit,
-    RiverDuration,
-    Table,
-    Value,
-)
-
-EFFICIENCY_TOLERANCE = 0.002  # a smooth fit this close to a table is preferred to its wiggles
+from mpc.system.curves import Curve
+from mpc.system.schema import fields
+from mpc.system.schema.curve_tables import Efficiency, HeadLoss, HeadRating, LevelRating, Overflow
+from mpc.system.schema.fields import FlowLimit, FractionValue, PowerLimit, Table, Value
 
 
-def _grid(kind: Kind) -> PlainValidator:
-    def parse(given: Any) -> Array:
-        if not isinstance(given, list):
-            raise InputError("expected a list of numbers, or a list of rows")
-        if given and all(isinstance(row, list) for row in given):
-            if len({len(row) for row in given}) > 1:
-                raise InputError("the rows differ in length")
-            return np.array([[parse_quantity(cell, kind) for cell in row] for row in given])
-        return np.array([parse_quantity(cell, kind) for cell in given])
-
-    return PlainValidator(parse)
+class Limits(NamedTuple):
+    max_flow: Value  # at any head
+    availability: Value = 1.0  # the share of both limits that is in service
+    max_power: Value | None = None
+    rating: Curve | None = None  # where max_flow depends on the head or the level
 
 
-def _check_shape(name: str, grid: Array, flows: int, rows: int, row_key: str) -> None:
-    if grid.shape != ((rows, flows) if rows else (flows,)):
-        each = f"{rows} rows, one per {row_key}, of " if rows else ""
-        raise InputError(f"{name} needs {each}{flows} numbers, one per flow")
-
-
-class Tailwater(Table):
-    shorthand = "fixed"
-    forms = ("fixed", "polynomial above?", "flow level above?", "flow downstream_level level")
-
-    fixed: LevelValue | None = None
-    polynomial: Polynomial = ()
-    above: Literal["downstream"] | None = None
-    flow: Flows = ()
-    downstream_level: Levels = ()
-    level: Annotated[Any, _grid("level")] = None
-
-    @model_validator(mode="after")
-    def _rises(self) -> Self:
-        if self.flow:
-            rows = len(self.downstream_level)
-            _check_shape("level", self.level, len(self.flow), rows, "downstream_level")
-            if (np.diff(self.level) < 0).any():
-                raise InputError("level must not fall as the flow rises")
-        return self
+class Gate(Table):
+    key: ClassVar[str]  # of its table in a reservoir
+    lifts: ClassVar[bool] = False  # it fills its reservoir from the one below
+    excludes: ClassVar[str | None] = None  # the flow that cannot run in the same step
 
     @cached_property
-    def curve(self) -> Curve | Surface | None:
-        """Of outflow; a surface is of outflow and the next pool's level."""
-        if self.downstream_level:
-            ends: tuple[curves.End, curves.End] = ("slope", "slope")
-            return curves.interpolate_grid(self.flow, self.downstream_level, self.level.T, ends)
-        if self.flow:
-            return curves.interpolate(
-                self.flow, self.level, ("hold" if self.flow[0] else "slope", "slope")
-            )
-        if not self.polynomial:
-            return None
-        slope = poly.Polynomial(self.polynomial).trim().deriv()
-        peaks = [flow for flow in curves.real_roots(slope) if flow > 0 > slope.deriv()(flow)]
-        if peaks:  # a river does not fall in a flood because a fit turns over
-            return curves.clipped_polynomial(self.polynomial, 0, min(peaks), ("slope", "slope"))
-        return curves.polynomial(self.polynomial)
-
-
-class Efficiency(Table):
-    shorthand = "fixed"
-    forms = ("fixed", "polynomial", "flow efficiency head?")
-
-    fixed: Fraction | None = None
-    polynomial: Polynomial = ()
-    flow: Flows = ()
-    head: Levels = ()
-    efficiency: Annotated[Any, _grid("fraction")] = None
-
-    @model_validator(mode="after")
-    def _fractions(self) -> Self:
-        if self.fixed == 0:
-            raise InputError("must be above 0")
-        if self.flow:
-            _check_shape("efficiency", self.efficiency, len(self.flow), len(self.head), "head")
-            if not 0 <= self.efficiency.min() <= self.efficiency.max() <= 1:
-                raise InputError("efficiencies must lie between 0 and 1; write 0.85, not 85")
-        return self
-
-    @cached_property
-    def curve(self) -> Curve | Surface:
-        """Of flow; a surface is of flow and net head."""
-        if self.fixed is not None or self.polynomial:
-            return curves.polynomial(self.polynomial or [self.fixed or 0.0])
-        flow, head = np.array(self.flow), np.array(self.head or [0.0, 1.0])
-        table = self.efficiency.T if self.head else np.tile(self.efficiency[:, None], 2)
-        fit = _low_order_fit(flow, head, table)
-        if self.head:
-            if fit is None:
-                return curves.interpolate_grid(flow, head, table, ("hold", "hold"))
-            return curves.clipped_polynomial_2d(fit, flow, head)
-        if fit is None:
-            return curves.interpolate(flow, self.efficiency, ("hold", "hold"))
-        unmoved = poly.Polynomial(fit[:, 0])(poly.Polynomial([-flow[0], 1.0])).coef
-        return curves.clipped_polynomial(unmoved, flow[0], flow[-1], ("hold", "hold"))
-
-    def at(self, flow: float, head: float) -> float:
-        curve = self.curve
-        return curve(flow, head) if isinstance(curve, Surface) else curve(flow)
-
-
-def _low_order_fit(flow: Array, head: Array, table: Array) -> Array | None:
-    """The simplest polynomial in (flow - flow[0], head - head[0]) that is close to the table."""
-    spans = np.ptp(flow), np.ptp(head)
-    x, y = np.meshgrid((flow - flow[0]) / spans[0], (head - head[0]) / spans[1], indexing="ij")
-    # Past a parabola a fit needs a point to spare, or it could swing freely between points.
-    highest = [min(top, max(len(a) - 2, min(len(a) - 1, 2))) for a, top in ((flow, 4), (head, 3))]
-    for degrees in sorted(product(range(highest[0] + 1), range(highest[1] + 1)), key=sum):
-        basis = poly.polyvander2d(x.ravel(), y.ravel(), degrees)
-        fit = np.linalg.lstsq(basis, table.ravel())[0]
-        if np.abs(basis @ fit - table.ravel()).max() <= EFFICIENCY_TOLERANCE:
-            scale = np.outer(*(s ** np.arange(d + 1) for s, d in zip(spans, degrees, strict=True)))
-            return fit.reshape(scale.shape) / scale
-    return None
-
-
-class HeadLoss(Table):
-    shorthand = "fixed"
-    forms = ("fixed", "k", "polynomial")
-
-    fixed: Annotated[Level, NotNegative] = 0.0
-    k: Annotated[Number, NotNegative] = 0.0
-    polynomial: Polynomial = ()
-
-    @cached_property
-    def curve(self) -> Curve:
-        """Of the flow through the turbine or pump."""
-        return curves.polynomial(self.polynomial or [self.fixed, 0.0, self.k])
-
-
-class Rating(Table):
-    """A flow limit: a value, or a table of flow against what drives it."""
-
-    shorthand = "fixed"
-
-    fixed: FlowLimit | None = None
-    flow: tuple[Flow, ...] = ()
-
-    @property
-    def axis(self) -> tuple[float, ...]:
+    def limits(self) -> Limits:
         raise NotImplementedError
 
-    @model_validator(mode="after")
-    def _same_length(self) -> Self:
-        if len(self.flow) != len(self.axis):
-            raise InputError(f"flow needs {len(self.axis)} numbers, not {len(self.flow)}")
-        return self
 
-    @property
-    def most(self) -> Value:
-        return max(self.flow) if self.fixed is None else self.fixed
+class Outlet(Gate):
+    """A gate that may send its water elsewhere than down the river."""
 
-    @cached_property
-    def curve(self) -> Curve | None:
-        if not self.flow:
-            return None
-        return curves.interpolate(self.axis, self.flow, ("hold", "hold"), self.flow[0] == 0)
+    to: str | None = None
+    travel_time: fields.RiverDuration | None = None
 
 
-class HeadRating(Rating):
-    forms = ("fixed", "head flow")
+class Turbine(Gate):
+    key, excludes = "turbine", "pump"
 
-    head: Levels = ()
-
-    @property
-    def axis(self) -> tuple[float, ...]:
-        return self.head
-
-
-class LevelRating(Rating):
-    forms = ("fixed", "level flow")
-
-    level: Levels = ()
-
-    @property
-    def axis(self) -> tuple[float, ...]:
-        return self.level
-
-    @model_validator(mode="after")
-    def _rises(self) -> Self:
-        if (np.diff(self.flow) < 0).any():
-            raise InputError("flow must not fall as the level rises")
-        return self
-
-
-class Overflow(Table):
-    """Flow over an ungated crest, by the level at the step's end."""
-
-    level: Levels
-    flow: Flows
-
-    @model_validator(mode="after")
-    def _from_the_crest(self) -> Self:
-        if len(self.flow) != len(self.level):
-            raise InputError(f"{len(self.level)} levels, but {len(self.flow)} flows")
-        if self.flow[0] != 0:
-            raise InputError("the table must start at the crest, with a flow of 0")
-        return self
-
-    @cached_property
-    def curve(self) -> Curve:
-        return curves.interpolate(self.level, self.flow, ("hold", "slope"), flat_foot=True)
-
-
-class Turbine(Table):
     max_flow: HeadRating
     max_power: PowerLimit | None = None
     availability: FractionValue = 1.0
     efficiency: Efficiency
     head_loss: HeadLoss = HeadLoss(fixed=0.0)
-    linear_head: Annotated[Level, NotNegative] | None = None
+    linear_head: Annotated[fields.Level, fields.NotNegative] | None = None
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(self.max_flow.most, self.availability, self.max_power, self.max_flow.curve)
 
     @model_validator(mode="after")
     def _efficiency_in_range(self) -> Self:
@@ -260,22 +71,60 @@ class Turbine(Table):
         return self
 
 
-class Spillway(Table):
+class Spillway(Outlet):
+    key = "spillway"
+
     max_flow: LevelRating | None = None
     overflow: Overflow | None = None
-    to: str | None = None
-    travel_time: RiverDuration | None = None
+
+    @cached_property
+    def limits(self) -> Limits:
+        rating = self.max_flow
+        return Limits(rating.most, rating=rating.curve) if rating else Limits(np.inf)
 
 
-class Diversion(Table):
+class Diversion(Outlet):
+    key = "diversion"
+
     max_flow: FlowLimit
-    to: str | None = None
-    travel_time: RiverDuration | None = None
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(self.max_flow)
 
 
-class Pump(Table):
+class Pump(Gate):
+    key, lifts, excludes = "pump", True, "turbine"
+
     max_flow: FlowLimit
     max_power: PowerLimit | None = None
     availability: FractionValue = 1.0
-    efficiency: Annotated[Fraction, Field(gt=0)]
+    efficiency: Annotated[fields.Fraction, Field(gt=0)]
     head_loss: HeadLoss = HeadLoss(fixed=0.0)
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(self.max_flow, self.availability, self.max_power)
+
+
+GATES: dict[str, type[Gate]] = {
+    "turbine": Turbine,
+    "spill": Spillway,
+    "diversion": Diversion,
+    "pump": Pump,
+}
+"""By the name of its flow. Stored arrays follow this order, so a new kind goes last."""
+
+GateFlows = dict[str, float]
+"""m³/s through one reservoir's gates, for every name in `GATES` and in that order."""
+
+NO_FLOW: GateFlows = dict.fromkeys(GATES, 0.0)
+FLOW_COLUMNS = {gate: f"{gate}_m3s" for gate in GATES}
+
+
+def as_columns(flows: GateFlows) -> dict[str, float]:
+    return {column: flows[gate] for gate, column in FLOW_COLUMNS.items()}
+
+
+def from_columns(row: Mapping[Any, Any]) -> GateFlows:
+    return {gate: row[column] for gate, column in FLOW_COLUMNS.items()}

@@ -7,25 +7,18 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from mpc.common.errors import InputError, suggest
 from mpc.common.units import Kind
 from mpc.system.schema.fields import RiverDuration, Table, Value, parse_value
+from mpc.system.schema.gates import GATES
 
-Quantity = Literal[
-    "level",
-    "outflow",
-    "turbine",
-    "spill",
-    "diversion",
-    "pump",
-    "power",
-    "level_change",
-    "outflow_change",
-    "power_change",
-]
+RAMPS = {"level_change": "level", "outflow_change": "outflow", "power_change": "power"}
+"""Each is the change of a quantity from one step to the next."""
+QUANTITIES = ("level", "outflow", *GATES, "power", *RAMPS)
+Quantity: Any = Literal[QUANTITIES]
 Sense = Literal["min", "max", "target"]
 SENSES: tuple[Sense, ...] = get_args(Sense)
 
 
 def kind_of(quantity: str) -> Kind:
-    base = quantity.removesuffix("_change")
+    base = RAMPS.get(quantity, quantity)
     return "level" if base == "level" else "power" if base == "power" else "flow"
 
 
@@ -42,10 +35,8 @@ class Goal(Table):
     @field_validator("quantity", mode="before")
     @classmethod
     def _known_quantity(cls, given: Any) -> Any:
-        if given not in get_args(Quantity):
-            raise InputError(
-                f"unknown quantity {given!r}; {suggest(str(given), get_args(Quantity))}"
-            )
+        if given not in QUANTITIES:
+            raise InputError(f"unknown quantity {given!r}; {suggest(str(given), QUANTITIES)}")
         return given
 
     @field_validator(*SENSES, mode="plain")
@@ -66,6 +57,6 @@ class Goal(Table):
             )
         if self.reservoir is None and kind_of(self.quantity) != "power":
             raise InputError(f"{self.name!r} needs a reservoir; only power has a cascade total")
-        if self.per is not None and not (self.per and self.quantity.endswith("_change")):
+        if self.per is not None and not (self.per and self.quantity in RAMPS):
             raise InputError("per must be a positive duration, on a quantity that ends in _change")
         return self

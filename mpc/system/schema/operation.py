@@ -8,20 +8,21 @@ from pydantic import Field
 from mpc.system.schema.fields import Duration, Fraction, Level, Table
 
 Span = Annotated[Duration, Field(gt=timedelta(0))]
+DEFAULT_STEPS = {"max_age": 1, "max_bridge": 6, "bias_time": 12, "audit_every": 24}
 
 
 class Operation(Table):
-    """A duration that is left out is the number of control steps given beside it."""
+    """A duration that is left out is a number of control steps: see `System.duration`."""
 
-    max_age: Duration | None = None  # 1
-    max_bridge: Duration | None = None  # 6
-    bias_time: Duration | None = None  # 12; zero switches the estimate off
-    audit_every: Duration | None = None  # 24; zero switches the audit off
+    max_age: Duration | None = None
+    max_bridge: Duration | None = None
+    bias_time: Duration | None = None  # zero switches the estimate off
+    audit_every: Duration | None = None  # zero switches the audit off
     level_gain: Annotated[Fraction, Field(gt=0)] = 1.0
     spike: Annotated[Level, Field(gt=0)] | None = None
     frozen_drift: Annotated[Level, Field(gt=0)] = 0.05
 
-    # The daemon's.
+    # The daemon's, with their defaults in steps.
     delay: Duration | None = None  # 1/20, and at most 30 s
     deadline: Span | None = None  # 1/4, and at most 5 min
     expiry: Span | None = None  # 1.5

@@ -8,6 +8,8 @@ from typing import NamedTuple, Self
 from pydantic import Field, model_validator
 
 from mpc.common.errors import InputError
+from mpc.system.curves import Surface
+from mpc.system.schema.curve_tables import Overflow, Tailwater
 from mpc.system.schema.fields import (
     EvaporationValue,
     Flow,
@@ -18,36 +20,39 @@ from mpc.system.schema.fields import (
     Power,
     RiverDuration,
     Table,
+    Time,
+    ValueOf,
     WaterValue,
 )
-from mpc.system.schema.gates import Diversion, Pump, Spillway, Tailwater, Turbine
+from mpc.system.schema.gates import (
+    GATES,
+    Diversion,
+    Gate,
+    GateFlows,
+    Outlet,
+    Pump,
+    Spillway,
+    Turbine,
+)
 from mpc.system.schema.storage import Pool, Storage
+from mpc.system.stored import Float
 
 _STORAGE_KEYS = ("storage", "min_level", "max_level", "initial_level")
 MAX_EVAPORATION = 0.1 / 86400  # m/s; several times what any desert takes
 _MAX_EXCESS = 100.0  # m over max_level; a level in feet with no unit, and no flood
 
 
-class Release(NamedTuple):
-    """A reservoir's setpoints for one step, in m³/s."""
-
-    turbine: float = 0.0
-    spill: float = 0.0
-    diversion: float = 0.0
-    pump: float = 0.0
-
-
 class Reading(NamedTuple):
     """A measurement. A level is the one at `time`; a flow or power is the mean up to it."""
 
-    time: datetime
+    time: Time
     reservoir: str
     quantity: str  # one of MEASURED
-    value: float
+    value: Float
     received: datetime | None = None
 
 
-MEASURED = ("level", *Release._fields, "power", "inflow")
+MEASURED = ("level", *GATES, "power", "inflow")
 
 
 class Recorded(Table):
@@ -55,6 +60,10 @@ class Recorded(Table):
     spill: str | None = None
     level: str | None = None
     power: str | None = None
+
+
+RECORDED = {"level": "level_m", "turbine": "turbine_m3s", "spill": "spill_m3s", "power": "power_mw"}
+"""The column of the results that each is the record of."""
 
 
 class Reservoir(Table):
@@ -93,22 +102,43 @@ class Reservoir(Table):
         return self.storage.pool(min(limits), max(limits))
 
     @cached_property
-    def gates(self) -> tuple[str, ...]:
-        """The fields of `Release` that this reservoir has the equipment for."""
-        equipment = (self.turbine, self.spillway, self.diversion, self.pump)
-        return tuple(name for name, has in zip(Release._fields, equipment, strict=True) if has)
+    def gates(self) -> dict[str, Gate]:
+        """The equipment that it has, by the name of its flow."""
+        return {name: gate for name, kind in GATES.items() if (gate := getattr(self, kind.key))}
+
+    @cached_property
+    def weir(self) -> Overflow | None:
+        return self.spillway.overflow if self.spillway else None
 
     @cached_property
     def limited_by_head(self) -> bool:
         """Whether any gate's capacity depends on the levels."""
-        turbine, spillway = self.turbine, self.spillway
-        caps = [machine.max_power for machine in (turbine, self.pump) if machine]
-        ratings = [gate.max_flow.curve for gate in (turbine, spillway) if gate and gate.max_flow]
-        return any(limit is not None for limit in (*caps, *ratings))
+        limits = (gate.limits for gate in self.gates.values())
+        return any(each.max_power is not None or each.rating for each in limits)
 
-    def outflow(self, turbine: float, spill: float) -> float:
+    def outflow(self, flows: GateFlows) -> float:
         """The flow in the river below the dam."""
-        return turbine + (spill if self.spills_into_river else 0.0)
+        return flows["turbine"] + (flows["spill"] if self.spills_into_river else 0.0)
+
+    def destination(self, flow: str) -> tuple[str | None, timedelta]:
+        """Where a flow goes, and how long it takes. Any dam can be overtopped, and so spill."""
+        if flow == "turbine" or (flow == "spill" and self.spills_into_river):
+            return self.downstream, self.travel_time
+        gate = self.gates.get(flow)
+        if isinstance(gate, Outlet):
+            return gate.to, gate.travel_time or timedelta()
+        return None, timedelta()
+
+    def tailwater_level(self, outflow: float, below: float, value_of: ValueOf) -> float:
+        """`below` is the next pool's level, or its own if it has none."""
+        table = self.tailwater
+        if table is None:
+            return below
+        if table.curve is None:
+            return value_of(table.fixed or 0.0)
+        if isinstance(table.curve, Surface):
+            return table.curve(outflow, below)
+        return table.curve(outflow) + (below if table.above else 0.0)
 
     @cached_property
     def spills_into_river(self) -> bool:
@@ -123,7 +153,7 @@ class Reservoir(Table):
             for key in (*_STORAGE_KEYS, "end_level", "crest_level", "evaporation"):
                 if key in self.model_fields_set:
                     raise InputError(f"level makes a run-of-river plant, which has no {key}")
-            if self.spillway and self.spillway.overflow:
+            if self.weir:
                 raise InputError("spillway.overflow needs storage, since it depends on the level")
         tail = self.tailwater
         if self.downstream is None:

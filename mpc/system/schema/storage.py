@@ -16,10 +16,10 @@ from mpc.system.schema.fields import (
     Area,
     Array,
     Level,
-    Levels,
     Number,
     Polynomial,
     Rising,
+    RisingLevels,
     Rows,
     Table,
 )
@@ -78,7 +78,7 @@ class Storage(Table):
 
     area: Area = 0.0
     bottom: Level = 0.0
-    level: Levels = ()
+    level: RisingLevels = ()
     volume: Annotated[tuple[Number, ...], Rows, Rising] = ()
     polynomial: Polynomial = ()
     volume_unit: Annotated[str, AfterValidator(_volume_unit)] = "m3"

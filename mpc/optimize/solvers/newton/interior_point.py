@@ -1,130 +1,151 @@
-"""The interior-point loop.
+"""The primal-dual interior-point loop.
 
-It takes Mehrotra's bold steps while they work. Where the problem is not convex, or progress stalls,
-it takes guarded ones: μ stays put until its problem is solved, and each step must lower a merit.
+It takes Mehrotra's predictor-corrector steps while they work. Where the problem is not convex, or
+progress stalls, it goes over to the monotone (Fiacco-McCormick) mode: μ stays fixed until its
+barrier problem is solved, and a line search checks each step.
 """
 
 import math
 
-from mpc.optimize.solvers.newton import kkt, ldl, ldl_double_double
+from mpc.optimize.solvers.newton import kkt, ldl
 from mpc.optimize.solvers.newton.compiled import compiled, inner
-from mpc.optimize.solvers.newton.kkt import Data, Space
-from mpc.optimize.solvers.newton.line_search import advance
+from mpc.optimize.solvers.newton.kkt import Data, Workspace
+from mpc.optimize.solvers.newton.line_search import PROGRESS, line_search
 from mpc.optimize.solvers.newton.starting_point import finish, start_rows, start_variables
 from mpc.optimize.solvers.newton.tape import Tape
 from mpc.system import Array
 
-FLAT = 1e-6  # negative curvature smaller than this does not count against the inertia
-_PRIMAL_SHIFT = 1e-10  # these keep the pivots away from zero
-_DUAL_SHIFT = 1e-15
-_PATIENCE = 4  # bold steps without progress
-_LATE = 1e-4  # below this μ, rounding is the likelier cause of trouble, so more digits are tried
-_PLAIN = 1e-3  # negative curvature as large as this is no rounding error
+FLAT = 1e-6  # negative curvature below this is far less than a tie-break, and counts as none
+_PRIMAL_FLOOR = 1e-10  # these two keep the pivots of a fixed order of elimination away from zero
+_DUAL_FLOOR = 1e-15
+_MAX_DELTA = 1e12  # a matrix that needs more regularization is singular
+_STALL = 4  # iterations without progress; a predictor-corrector method recovers from fewer
+_ROUNDING_MU = 1e-4  # below this μ the pivots span so many digits that rounding can flip a sign
+_ROUNDING_DELTA = 1e-3  # negative curvature above this is no rounding error
+_SOLVED = 10.0  # times μ: the error at which a barrier problem is solved, as in IPOPT
+_MU_DIVISOR = 5.0  # then μ falls by this, likewise
+_SHORT_PREDICTOR = 0.1  # a shorter predictor step says little of the second-order term
 
 
 @compiled
 def iterate(
     t: Tape,
     m: ldl.Matrix,
-    w: Space,
+    w: Workspace,
     data: Data,
     point: Array,
     theta: float,
     mu: float,
     tolerance: float,
     limit: int,
-) -> tuple[float, int, bool, bool]:
-    """Move `point` to the solution. Returns the last four fields of an `Attempt`."""
+) -> tuple[float, int, float, float]:
+    """Move `point` to the solution.
+
+    Returns the KKT error, the iterations, and the last and the largest inertia correction δ.
+    """
     v = point[0]
     bounds = start_variables(w, data, point, mu)
     cost = kkt.evaluate(t, w, data, v, theta)
     pairs = start_rows(w, data, point, mu, bounds)
-    error, gap = kkt.measure(w, v, bounds, pairs, mu)
-    goal = aim = max(mu, tolerance / 100)
-    shift = last_shift = worst_shift = damping = 0.0
+    error, mean_sz = kkt.kkt_error(w, v, bounds, pairs, mu)
+    mu_final = mu_target = max(mu, tolerance / 100)  # so that s·z ends well within the tolerance
+    delta = last_delta = largest_delta = damping = 0.0
     best, stalled, iteration = error, 0, 0
-    guarded = wide = False
-    while math.isfinite(cost + error + gap):
+    monotone = extended = False
+    while math.isfinite(cost + error + mean_sz):
         done = error <= tolerance or iteration == limit
         if done and mu > 0 and iteration > 0:
             break  # only the final point is worth a factorization just for its inertia
         kkt.assemble(m, w, bounds, pairs)
-        doubt = shift < _PLAIN and min(gap, error) < _LATE
-        wide = doubt and (wide or stalled >= 2)
-        shift, wide = _factorize(m, w, last_shift, 0.0 if done else damping, wide, doubt)
-        last_shift, worst_shift = shift if shift > 0 else last_shift, max(worst_shift, shift)
-        if done or math.isinf(shift):
+        rounding = delta < _ROUNDING_DELTA and min(mean_sz, error) < _ROUNDING_MU
+        extended = rounding and (extended or stalled >= _STALL // 2)
+        delta, extended = _correct_inertia(
+            m, w, last_delta, 0.0 if done else damping, extended, rounding
+        )
+        last_delta, largest_delta = delta if delta > 0 else last_delta, max(largest_delta, delta)
+        if done or math.isinf(delta):
             break
         iteration += 1
 
-        if not guarded and (shift > FLAT or stalled >= _PATIENCE):
-            guarded, aim, best = True, max(gap, goal), math.inf
-            _fill(w.price, len(v), 0.0)
-        if guarded:
-            best = min(best, kkt.measure(w, v, bounds, pairs, aim)[0])
-            if best <= 10 * aim and aim > goal:
-                aim, best = max(goal, aim / 5), math.inf
-                if shift <= FLAT:
-                    guarded, stalled, best, damping = False, 0, error, 0.0
-            _fill(w.aim, pairs, aim)
-        if not guarded:
-            aim = _predict(m, w, v, bounds, pairs, gap, goal, wide)
-        kkt.direction(m, w, v, bounds, pairs, wide)
-        cost, cuts = advance(t, m, w, data, v, theta, bounds, pairs, aim, cost, guarded, best, wide)
-
-        if cuts > 1:  # the quadratic model was poor, so trust it less far
-            damping = max(4 * damping, aim, shift)
-        elif cuts == 0:
-            damping = damping / 4 if damping > 1e-8 else 0.0
-        error, gap = kkt.measure(w, v, bounds, pairs, mu)
-        if not guarded:
-            best, stalled = (error, 0) if error < 0.9 * best else (best, stalled + 1)
-    finish(w, point, pairs)
-    residual = error if math.isfinite(cost + error + gap) else math.inf
-    return residual, iteration, shift <= FLAT, worst_shift <= FLAT
-
-
-@inner
-def _factorize(
-    m: ldl.Matrix, w: Space, last_shift: float, damping: float, wide: bool, doubt: bool
-) -> tuple[float, bool]:
-    """Add to the Hessian's diagonal until the inertia is that of a minimum. Returns how much."""
-    size, shift = len(w.diagonal), 0.0
-    while shift < 1e12:
-        for i in range(size):
-            extra = shift + damping + _PRIMAL_SHIFT if i < w.unknowns else -_DUAL_SHIFT
-            w.diagonal[i] = w.curvature[i] + extra
-        negative = (
-            ldl_double_double.factorize(m, w.diagonal) if wide else ldl.factorize(m, w.diagonal)
+        if not monotone and (delta > FLAT or stalled >= _STALL):
+            monotone, mu_target, best = True, max(mean_sz, mu_final), math.inf
+            _fill(w.penalty, len(v), 0.0)
+        if monotone:
+            best = min(best, kkt.kkt_error(w, v, bounds, pairs, mu_target)[0])
+            if best <= _SOLVED * mu_target and mu_target > mu_final:
+                mu_target, best = max(mu_final, mu_target / _MU_DIVISOR), math.inf
+                if delta <= FLAT:
+                    monotone, stalled, best, damping = False, 0, error, 0.0
+            _fill(w.mu_target, pairs, mu_target)
+        if not monotone:
+            mu_target = _predictor(m, w, v, bounds, pairs, mean_sz, mu_final, extended)
+        kkt.newton_direction(m, w, v, bounds, pairs, extended)
+        cost, backtracks = line_search(
+            t, m, w, data, v, theta, bounds, pairs, mu_target, cost, monotone, best, extended
         )
-        if negative == size - w.unknowns:
-            return shift, wide
-        if doubt and not wide:
-            wide = True
-        else:
-            shift = max(FLAT, last_shift / 4) if shift == 0 else shift * (4 if last_shift else 30)
-    return math.inf, wide
+
+        if backtracks > 1:  # Levenberg-Marquardt damping, since the quadratic model was poor
+            damping = max(4 * damping, mu_target, delta)
+        elif backtracks == 0:
+            damping = damping / 4 if damping > 1e-8 else 0.0
+        error, mean_sz = kkt.kkt_error(w, v, bounds, pairs, mu)
+        if not monotone:
+            best, stalled = (error, 0) if error < PROGRESS * best else (best, stalled + 1)
+    finish(w, point, pairs)
+    residual = error if math.isfinite(cost + error + mean_sz) else math.inf
+    return residual, iteration, delta, largest_delta
 
 
 @inner
-def _predict(
-    m: ldl.Matrix, w: Space, v: Array, bounds: int, pairs: int, gap: float, goal: float, wide: bool
+def _correct_inertia(
+    m: ldl.Matrix, w: Workspace, last: float, damping: float, extended: bool, rounding: bool
+) -> tuple[float, bool]:
+    """Factorize, adding δ to the Hessian's diagonal until the inertia is that of a minimum.
+
+    δ starts near the `last` that was needed, and without one it grows faster. Where `rounding` may
+    be the cause, extended precision is tried first.
+    """
+    size, delta = len(w.diagonal), 0.0
+    while delta < _MAX_DELTA:
+        for i in range(size):
+            extra = delta + damping + _PRIMAL_FLOOR if i < w.unknowns else -_DUAL_FLOOR
+            w.diagonal[i] = w.curvature[i] + extra
+        if kkt.factorize(m, w.diagonal, extended) == size - w.unknowns:
+            return delta, extended
+        if rounding and not extended:
+            extended = True
+        else:
+            delta = max(FLAT, last / 4) if delta == 0 else delta * (4 if last else 30)
+    return math.inf, extended
+
+
+@inner
+def _predictor(
+    m: ldl.Matrix,
+    w: Workspace,
+    v: Array,
+    bounds: int,
+    pairs: int,
+    mean_sz: float,
+    final: float,
+    extended: bool,
 ) -> float:
-    """See how far a step towards μ = 0 gets, and aim accordingly, allowing for its curvature."""
-    _fill(w.aim, pairs, goal if gap < 2 * goal else 0.0)
-    if gap < 2 * goal:
-        return goal
-    kkt.direction(m, w, v, bounds, pairs, wide)
-    primal, dual = kkt.reach(w.s, w.ds, pairs, 1.0), kkt.reach(w.z, w.dz, pairs, 1.0)
+    """Mehrotra's affine-scaling step. It sets μ by the cube rule, and the corrector's target."""
+    _fill(w.mu_target, pairs, final if mean_sz < 2 * final else 0.0)
+    if mean_sz < 2 * final:  # near enough for plain Newton steps
+        return final
+    kkt.newton_direction(m, w, v, bounds, pairs, extended)
+    primal = kkt.fraction_to_boundary(w.s, w.ds, pairs, 1.0)
+    dual = kkt.fraction_to_boundary(w.z, w.dz, pairs, 1.0)
     reached = 0.0
     for k in range(pairs):
         reached += (w.s[k] + primal * w.ds[k]) * (w.z[k] + dual * w.dz[k])
-    ratio = min(reached / (pairs * gap), 1.0)
-    aim = max(goal, gap * ratio * ratio * ratio)
-    trust = 1.0 if min(primal, dual) > 0.1 else primal * dual
+    ratio = min(reached / (pairs * mean_sz), 1.0)
+    mu = max(final, mean_sz * ratio * ratio * ratio)
+    weight = 1.0 if min(primal, dual) > _SHORT_PREDICTOR else primal * dual
     for k in range(pairs):
-        w.aim[k] = aim - trust * w.ds[k] * w.dz[k]
-    return aim
+        w.mu_target[k] = mu - weight * w.ds[k] * w.dz[k]
+    return mu
 
 
 @inner

@@ -1,18 +1,20 @@
 """The primal-dual system F_μ = 0, and the parts of one Newton step on it.
 
-A *pair* is something that must stay positive, with its multiplier: a variable's distance to a
-bound, or a row's slack. Pairs are eliminated by hand, so they add only to the matrix's diagonal.
+A complementarity *pair* is something that must stay positive, with its multiplier: a variable's
+distance to a bound, or a row's slack. Pairs are eliminated from the system, so they add only to
+the matrix's diagonal. docs/model.md writes the system out.
 """
 
 import math
 from typing import NamedTuple
 
+from mpc.optimize.nlp.problem import LARGE_MULTIPLIER, LARGE_VARIABLE
 from mpc.optimize.solvers.newton import ldl, ldl_double_double, tape
 from mpc.optimize.solvers.newton.compiled import inner
 from mpc.optimize.solvers.newton.ldl import Indices
 from mpc.system import Array
 
-HELD = 1e30  # on the diagonal, this takes a fixed variable or a row that is off out of the step
+FIXED = 1e30  # on the diagonal, this takes a fixed variable or a row that is off out of the step
 
 
 class Data(NamedTuple):
@@ -25,7 +27,7 @@ class Data(NamedTuple):
     target: Array
 
 
-class Space(NamedTuple):
+class Workspace(NamedTuple):
     """Index maps and scratch arrays. Vectors follow the layout."""
 
     unknowns: int
@@ -34,14 +36,14 @@ class Space(NamedTuple):
     squares: Indices  # outputs that belong on the diagonal, and the input of each
     out: Array  # of the tape
     spreads: Array
-    live: Array  # 0 for what is held
+    free: Array  # 0 for a fixed variable, or a row that is off
     value: Array  # the Lagrangian's gradient; for a row, how far it is from its target
     curvature: Array  # the Hessian's diagonal
     diagonal: Array
-    right: Array
+    rhs: Array
     step: Array
-    spare: Array
-    price: Array  # on each row's residual, in the merit function
+    residual: Array
+    penalty: Array  # on each row's residual, in the merit function
     entry: Indices  # by pair, as are all below
     sign: Array  # +1 for a lower bound or an `under` slack
     weight: Array
@@ -50,13 +52,13 @@ class Space(NamedTuple):
     z: Array
     ds: Array
     dz: Array
-    aim: Array  # what s·z should be after the step
+    mu_target: Array  # what s·z should be after the step
     inverse: Array  # of s
-    give: Array  # how far a slack moves for a unit of its row's multiplier
+    slack_rate: Array  # how far a slack moves for a unit of its row's multiplier
 
 
 @inner
-def evaluate(t: tape.Tape, w: Space, data: Data, v: Array, theta: float) -> float:
+def evaluate(t: tape.Tape, w: Workspace, data: Data, v: Array, theta: float) -> float:
     """Run the stage at every node. Returns the cost, without that of the slacks."""
     inputs, nodes = w.gather.shape
     known = inputs + len(data.parameters)
@@ -96,12 +98,12 @@ def evaluate(t: tape.Tape, w: Space, data: Data, v: Array, theta: float) -> floa
 
 
 @inner
-def measure(w: Space, v: Array, bounds: int, pairs: int, mu: float) -> tuple[float, float]:
-    """The largest entry of F_μ and the mean of s·z."""
-    residual = w.spare
+def kkt_error(w: Workspace, v: Array, bounds: int, pairs: int, mu: float) -> tuple[float, float]:
+    """The largest entry of F_μ, and the duality measure: the mean of s·z."""
+    residual = w.residual
     for i in range(len(v)):
         residual[i] = w.value[i]
-    dual = primal = centring = products = largest = size = 0.0
+    dual = primal = complementarity = products = largest = size = 0.0
     for k in range(bounds):
         residual[w.entry[k]] -= w.sign[k] * w.z[k]
     for k in range(bounds, pairs):
@@ -114,20 +116,24 @@ def measure(w: Space, v: Array, bounds: int, pairs: int, mu: float) -> tuple[flo
             dual = miss / (1 + slope)
     for k in range(pairs):
         products += w.s[k] * w.z[k]
-        centring = max(centring, abs(w.s[k] * w.z[k] - mu))
+        complementarity = max(complementarity, abs(w.s[k] * w.z[k] - mu))
     for i in range(w.unknowns):
-        dual = max(dual, abs(residual[i]) * w.live[i])
+        dual = max(dual, abs(residual[i]) * w.free[i])
         size = max(size, abs(v[i]))
     for i in range(w.unknowns, len(v)):
         primal = max(primal, abs(residual[i]))
         largest = max(largest, abs(v[i]))
     # Rounding grows with the multipliers, and with a pool that holds years of flow.
-    error = max(dual / max(1.0, largest / 100), primal / max(1.0, size / 1e4), centring)
+    error = max(
+        dual / max(1.0, largest / LARGE_MULTIPLIER),
+        primal / max(1.0, size / LARGE_VARIABLE),
+        complementarity,
+    )
     return error, products / max(pairs, 1)
 
 
 @inner
-def assemble(m: ldl.Matrix, w: Space, bounds: int, pairs: int) -> None:
+def assemble(m: ldl.Matrix, w: Workspace, bounds: int, pairs: int) -> None:
     """The KKT matrix at the point last evaluated."""
     entries, nodes = w.places.shape
     first = len(w.out) - entries
@@ -138,68 +144,79 @@ def assemble(m: ldl.Matrix, w: Space, bounds: int, pairs: int) -> None:
         for node in range(nodes):
             m.values[places[node]] += out[node]
     for i in range(len(w.curvature)):
-        w.curvature[i] = (1.0 - w.live[i]) * (HELD if i < w.unknowns else -HELD)
+        w.curvature[i] = (1.0 - w.free[i]) * (FIXED if i < w.unknowns else -FIXED)
     for k in range(len(w.squares)):
         for node in range(nodes):
             w.curvature[w.gather[w.squares[k, 1], node]] += w.out[w.squares[k, 0], node]
     for k in range(pairs):
         w.inverse[k] = 1.0 / w.s[k]
-        w.give[k] = w.s[k] / (w.spread[k] * w.weight[k] * w.s[k] + w.z[k])
+        w.slack_rate[k] = w.s[k] / (w.spread[k] * w.weight[k] * w.s[k] + w.z[k])
     for k in range(bounds):
         w.curvature[w.entry[k]] += w.z[k] * w.inverse[k]
     for k in range(bounds, pairs):
-        w.curvature[w.entry[k]] -= w.give[k]
+        w.curvature[w.entry[k]] -= w.slack_rate[k]
 
 
 @inner
-def direction(m: ldl.Matrix, w: Space, v: Array, bounds: int, pairs: int, wide: bool) -> None:
-    """The Newton step towards s·z = aim, from the factorized matrix."""
+def newton_direction(
+    m: ldl.Matrix, w: Workspace, v: Array, bounds: int, pairs: int, extended: bool
+) -> None:
+    """The Newton step towards s·z = mu_target, from the factorized matrix."""
     for i in range(len(v)):
-        w.right[i] = -w.value[i] * w.live[i]
+        w.rhs[i] = -w.value[i] * w.free[i]
     for k in range(bounds):
-        w.right[w.entry[k]] += w.sign[k] * w.aim[k] * w.inverse[k]
+        w.rhs[w.entry[k]] += w.sign[k] * w.mu_target[k] * w.inverse[k]
     for k in range(bounds, pairs):
         i = w.entry[k]
-        pull = w.aim[k] * w.inverse[k] - w.weight[k] * (1 + w.spread[k] * w.s[k]) - w.sign[k] * v[i]
-        w.ds[k] = w.give[k] * pull
-        w.right[i] -= w.sign[k] * (w.s[k] + w.ds[k])
-    solve(m, w.right, w.step, wide)
+        shortfall = (
+            w.mu_target[k] * w.inverse[k]
+            - w.weight[k] * (1 + w.spread[k] * w.s[k])
+            - w.sign[k] * v[i]
+        )
+        w.ds[k] = w.slack_rate[k] * shortfall
+        w.rhs[i] -= w.sign[k] * (w.s[k] + w.ds[k])
+    solve(m, w.rhs, w.step, extended)
     for k in range(bounds):
         w.ds[k] = w.sign[k] * w.step[w.entry[k]]
     for k in range(bounds, pairs):
-        w.ds[k] -= w.give[k] * w.sign[k] * w.step[w.entry[k]]
+        w.ds[k] -= w.slack_rate[k] * w.sign[k] * w.step[w.entry[k]]
     for k in range(pairs):
-        w.dz[k] = (w.aim[k] - w.z[k] * w.ds[k]) * w.inverse[k] - w.z[k]
+        w.dz[k] = (w.mu_target[k] - w.z[k] * w.ds[k]) * w.inverse[k] - w.z[k]
 
 
 @inner
-def solve(m: ldl.Matrix, right: Array, solution: Array, wide: bool) -> None:
-    if wide:
-        ldl_double_double.solve(m, right, solution)
+def factorize(m: ldl.Matrix, diagonal: Array, extended: bool) -> int:
+    return ldl_double_double.factorize(m, diagonal) if extended else ldl.factorize(m, diagonal)
+
+
+@inner
+def solve(m: ldl.Matrix, rhs: Array, solution: Array, extended: bool) -> None:
+    if extended:
+        ldl_double_double.solve(m, rhs, solution)
     else:
-        ldl.solve(m, right, solution)
+        ldl.solve(m, rhs, solution)
 
 
 @inner
-def reach(values: Array, steps: Array, pairs: int, share: float) -> float:
-    """The longest step, up to 1, that uses at most `share` of any value."""
+def fraction_to_boundary(values: Array, steps: Array, pairs: int, tau: float) -> float:
+    """The longest step, up to 1, that uses up at most the share `tau` of any value."""
     length = 1.0
     for k in range(pairs):
-        if length * steps[k] < -share * values[k]:
-            length = -share * values[k] / steps[k]
+        if length * steps[k] < -tau * values[k]:
+            length = -tau * values[k] / steps[k]
     return length
 
 
 @inner
-def merit(w: Space, bounds: int, pairs: int, mu: float) -> float:
-    """What judges a step besides the cost: the slacks, the barrier and the rows' residuals."""
-    cost, residual = 0.0, w.spare
+def merit(w: Workspace, bounds: int, pairs: int, mu: float) -> float:
+    """The ℓ₁ merit function, less the cost. It leaves the rows' residuals in `w.residual`."""
+    cost, residual = 0.0, w.residual
     for i in range(w.unknowns, len(residual)):
         residual[i] = w.value[i]
     for k in range(bounds, pairs):
         residual[w.entry[k]] += w.sign[k] * w.s[k]
     for i in range(w.unknowns, len(residual)):
-        cost += w.price[i] * abs(residual[i])
+        cost += w.penalty[i] * abs(residual[i])
     for k in range(pairs):
         cost += w.weight[k] * w.s[k] * (1 + w.spread[k] / 2 * w.s[k]) - mu * math.log(w.s[k])
     return cost

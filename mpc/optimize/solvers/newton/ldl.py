@@ -31,9 +31,9 @@ class Matrix(NamedTuple):
     factor: Array
     inverse: Array  # of D
     work: Array
-    wide_factor: Array  # the last three again, for precise.py
-    wide_inverse: Array
-    wide_work: Array
+    extended_factor: Array  # the last three again, for ldl_double_double.py
+    extended_inverse: Array
+    extended_work: Array
 
 
 def analyse(size: int, first: Index, second: Index, after: Index) -> tuple[Matrix, Index]:
@@ -120,11 +120,11 @@ def factorize(m: Matrix, diagonal: Array) -> int:
 
 
 @inner
-def solve(m: Matrix, right: Array, solution: Array) -> None:
+def solve(m: Matrix, rhs: Array, solution: Array) -> None:
     work, factor, rows, starts = m.work, m.factor, m.column_rows, m.column_starts
     size = len(work)
     for i in range(size):
-        work[i] = right[m.order[i]]
+        work[i] = rhs[m.order[i]]
     for column in range(size):
         value = work[column]
         for entry in range(starts[column], starts[column + 1]):

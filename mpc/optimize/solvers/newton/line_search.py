@@ -4,83 +4,93 @@ import math
 
 from mpc.optimize.solvers.newton import kkt, ldl
 from mpc.optimize.solvers.newton.compiled import inner
-from mpc.optimize.solvers.newton.kkt import Data, Space
+from mpc.optimize.solvers.newton.kkt import Data, Workspace
 from mpc.optimize.solvers.newton.tape import Tape
 from mpc.system import Array
 
+PROGRESS = 0.9  # an error counts as lower only below this share of the least so far
+_TAU_MIN = 0.99  # of the way to a bound that a step may always go, as in IPOPT
+_PENALTY_MARGIN = 1.1  # the ℓ₁ merit is exact only if each penalty exceeds its multiplier
+_MERIT_ROUNDING = 1e-13  # a relative rise of the merit that is only rounding
+_LAST_TRIAL = 12  # by then the step is down to 1/2000, and is taken as it is
+
 
 @inner
-def advance(
+def line_search(
     t: Tape,
     m: ldl.Matrix,
-    w: Space,
+    w: Workspace,
     data: Data,
     v: Array,
     theta: float,
     bounds: int,
     pairs: int,
-    aim: float,
+    mu: float,
     cost: float,
-    guarded: bool,
+    monotone: bool,
     best: float,
-    wide: bool,
+    extended: bool,
 ) -> tuple[float, int]:
-    """Take the step; if it is guarded and no good, bend it, then halve it.
+    """Take the step that the fraction-to-the-boundary rule allows.
 
-    Returns the new cost and how often the step was halved.
+    In monotone mode it must lower the ℓ₁ merit. If it does not, a second-order correction is tried,
+    and then backtracking. Returns the new cost, and how often the step was halved.
     """
-    share = max(0.99, 1 - aim)
-    primal, dual = kkt.reach(w.s, w.ds, pairs, share), kkt.reach(w.z, w.dz, pairs, share)
+    tau = max(_TAU_MIN, 1 - mu)
+    primal = kkt.fraction_to_boundary(w.s, w.ds, pairs, tau)
+    dual = kkt.fraction_to_boundary(w.z, w.dz, pairs, tau)
     merit = 0.0
-    if guarded:
-        for i in range(w.unknowns, len(v)):  # Powell's weights: just above each multiplier
-            needed = 1.1 * abs(v[i] + w.step[i])
-            w.price[i] = max(needed, (w.price[i] + needed) / 2)
-        merit = cost + kkt.merit(w, bounds, pairs, aim)
+    if monotone:
+        for i in range(w.unknowns, len(v)):  # Powell's rule: a penalty falls only by halves
+            needed = _PENALTY_MARGIN * abs(v[i] + w.step[i])
+            w.penalty[i] = max(needed, (w.penalty[i] + needed) / 2)
+        merit = cost + kkt.merit(w, bounds, pairs, mu)
     for i in range(w.unknowns, len(v)):
-        v[i] += dual * w.step[i] * w.live[i]
+        v[i] += dual * w.step[i] * w.free[i]
     for k in range(pairs):
         w.z[k] += dual * w.dz[k]
 
     _move(w, v, w.step, w.ds, pairs, primal)
-    bent = 0.0
-    for trial in range(13):
+    correction = 0.0
+    for trial in range(_LAST_TRIAL + 1):
         cost = kkt.evaluate(t, w, data, v, theta)
-        if not guarded or trial == 12:
+        if not monotone or trial == _LAST_TRIAL:
             break
-        # Near the solution a good step can raise the merit, so a new least error counts too.
-        if math.isfinite(best) and kkt.measure(w, v, bounds, pairs, aim)[0] < 0.9 * best:
+        # Near the solution a good step can raise the merit (the Maratos effect).
+        if math.isfinite(best) and kkt.kkt_error(w, v, bounds, pairs, mu)[0] < PROGRESS * best:
             break
-        if cost + kkt.merit(w, bounds, pairs, aim) <= merit + 1e-13 * (1 + abs(merit)):
+        if cost + kkt.merit(w, bounds, pairs, mu) <= merit + _MERIT_ROUNDING * (1 + abs(merit)):
             break
         if trial == 0:
-            _correct(m, w, bounds, pairs, wide)
-            bent = kkt.reach(w.s, w.dz, pairs, share)
-            _move(w, v, w.right, w.dz, pairs, bent)
+            _second_order_correction(m, w, bounds, pairs, extended)
+            correction = kkt.fraction_to_boundary(w.s, w.dz, pairs, tau)
+            _move(w, v, w.rhs, w.dz, pairs, correction)
         else:
             primal /= 2
-            _move(w, v, w.right, w.dz, pairs, -bent)
+            _move(w, v, w.rhs, w.dz, pairs, -correction)
             _move(w, v, w.step, w.ds, pairs, -primal)
-            bent = 0.0
+            correction = 0.0
     return cost, max(trial - 1, 0)
 
 
 @inner
-def _correct(m: ldl.Matrix, w: Space, bounds: int, pairs: int, wide: bool) -> None:
+def _second_order_correction(
+    m: ldl.Matrix, w: Workspace, bounds: int, pairs: int, extended: bool
+) -> None:
     """A straight step leaves a curved limit, such as a power cap; this one leads back to it.
 
-    It takes the residuals that `merit` left, and uses `right` and `dz`, which are done with.
+    It starts from the residuals that `merit` left, and writes its step over `rhs` and `dz`.
     """
-    for i in range(len(w.right)):
-        w.right[i] = 0.0 if i < w.unknowns else -w.spare[i]
-    kkt.solve(m, w.right, w.right, wide)
+    for i in range(len(w.rhs)):
+        w.rhs[i] = 0.0 if i < w.unknowns else -w.residual[i]
+    kkt.solve(m, w.rhs, w.rhs, extended)
     for k in range(pairs):
-        w.dz[k] = w.sign[k] * w.right[w.entry[k]] * (1.0 if k < bounds else -w.give[k])
+        w.dz[k] = w.sign[k] * w.rhs[w.entry[k]] * (1.0 if k < bounds else -w.slack_rate[k])
 
 
 @inner
-def _move(w: Space, v: Array, step: Array, ds: Array, pairs: int, length: float) -> None:
+def _move(w: Workspace, v: Array, step: Array, ds: Array, pairs: int, length: float) -> None:
     for i in range(w.unknowns):
-        v[i] += length * step[i] * w.live[i]
+        v[i] += length * step[i] * w.free[i]
     for k in range(pairs):
         w.s[k] += length * ds[k]

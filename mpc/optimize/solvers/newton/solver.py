@@ -5,11 +5,11 @@ import numpy as np
 from mpc.optimize.nlp.layout import Layout
 from mpc.optimize.nlp.problem import Attempt, Point, Problem
 from mpc.optimize.solvers.newton import ldl
-from mpc.optimize.solvers.newton.interior_point import iterate
-from mpc.optimize.solvers.newton.kkt import Data, Space
+from mpc.optimize.solvers.newton.interior_point import FLAT, iterate
+from mpc.optimize.solvers.newton.kkt import Data, Workspace
 from mpc.optimize.solvers.newton.tape import Tape, differentiate
 
-MAX_ITERATIONS = 300
+MAX_ITERATIONS = 300  # a solve takes tens; past this, a shorter step in θ or IPOPT does better
 
 
 class Newton:
@@ -26,9 +26,8 @@ class Newton:
         # An equality has no pivot of its own, so it waits for the variable that it defines.
         after = np.arange(size)
         for entries, row in zip(multipliers, stage.rows, strict=True):
-            if row.rule is None:
-                defined = ("volume" if row.role == "balance" else "overflow", row.reservoir)
-                after[entries] = layout.owner[stage.variables.index(defined)].ravel()
+            if row.defines and row.reservoir is not None:
+                after[entries] = layout.owner[stage.numbers[row.defines, row.reservoir]].ravel()
         self._matrix, found = ldl.analyse(size, first[counts], second[counts], after)
         places = np.full(first.shape, len(self._matrix.values) - 1, dtype=np.uint32)
         places[counts] = found
@@ -47,7 +46,7 @@ class Newton:
             np.zeros(2 * size, dtype=np.uint32),
             *np.zeros((10, 2 * size)),
         ]
-        self._space = Space._make(fields)
+        self._workspace = Workspace._make(fields)
 
     def solve(
         self, problem: Problem, start: Point | None, theta: float, mu: float, tolerance: float
@@ -55,10 +54,27 @@ class Newton:
         point = problem.cold_start() if start is None else start.copy()
         parameters = problem.parameters.reshape(len(problem.parameters), -1)
         data = Data(parameters, problem.linear, problem.low, problem.high, problem.target)
-        residual, iterations, definite, always = iterate(
-            self._tape, self._matrix, self._space, data, point, theta, mu, tolerance, MAX_ITERATIONS
+        residual, iterations, delta, largest = iterate(
+            self._tape,
+            self._matrix,
+            self._workspace,
+            data,
+            point,
+            theta,
+            mu,
+            tolerance,
+            MAX_ITERATIONS,
         )
-        gradient = self._space.value[: self._space.unknowns].copy()
+        gradient = self._workspace.value[: self._workspace.unknowns].copy()
+        failure = None if residual <= tolerance else _failure(residual, delta)
         return Attempt(
-            point, gradient, residual <= tolerance, residual, iterations, definite, always
+            point, gradient, failure, residual, iterations, delta <= FLAT, largest <= FLAT
         )
+
+
+def _failure(residual: float, delta: float) -> str:
+    if np.isinf(residual):
+        return "the model gave a value that is not a number"
+    if np.isinf(delta):
+        return "the KKT matrix is singular"
+    return f"the KKT residual is still {residual:.2g} after {MAX_ITERATIONS} iterations"

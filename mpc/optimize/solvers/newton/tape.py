@@ -13,21 +13,24 @@ import numpy as np
 
 from mpc.optimize.model.scenario_tree import Index
 from mpc.optimize.model.stage import Stage
+from mpc.optimize.nlp.problem import SolveError
 from mpc.optimize.solvers.newton.compiled import inner
 from mpc.system import Array
 
 BLOCK = 64  # steps at a time, so that the registers stay in the cache
 
 ADD, SUB, MUL, DIV, NEG, LE, OUTPUT = range(7)
-_BINARY = {
+# A square and a double have one operand, which then stands for both.
+_OPERATIONS = {
     casadi.OP_ADD: ADD,
     casadi.OP_SUB: SUB,
     casadi.OP_MUL: MUL,
     casadi.OP_DIV: DIV,
     casadi.OP_LE: LE,
     casadi.OP_NEG: NEG,
+    casadi.OP_SQ: MUL,
+    casadi.OP_TWICE: ADD,
 }
-_WITH_ITSELF = {casadi.OP_SQ: MUL, casadi.OP_TWICE: ADD}
 
 
 class Tape(NamedTuple):
@@ -96,6 +99,11 @@ def _record(function: casadi.Function) -> Tape:
         first, second = where[operands[0]], where[operands[-1]]
         if operation == casadi.OP_OUTPUT:
             code.append((OUTPUT, results[1], first, first))
+        elif operation not in _OPERATIONS:
+            name = next(
+                n for n, code in vars(casadi).items() if n[:3] == "OP_" and code == operation
+            )
+            raise SolveError(f"newton lacks the operation {name.removeprefix('OP_').lower()}")
         else:
             # Never write over an operand: the overlap would switch vector arithmetic off.
             if not spare:
@@ -103,7 +111,7 @@ def _record(function: casadi.Function) -> Tape:
                 values.append(0.0)
             where[results[0]] = spare.pop()
             reusable.add(results[0])
-            code.append(((_BINARY | _WITH_ITSELF)[operation], where[results[0]], first, second))
+            code.append((_OPERATIONS[operation], where[results[0]], first, second))
         spare += [where[o] for o in set(operands) if o in reusable and last_use[o] == k]
     registers = np.repeat(np.array(values)[:, None], BLOCK, axis=1)
     return Tape(np.array(code, dtype=np.uint32), registers)

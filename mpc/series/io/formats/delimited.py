@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
+from mpc.common.files import marked_encoding
 from mpc.series.io.formats.column import Grid, check_size, setting
 from mpc.series.io.formats.dates import is_date
 from mpc.series.io.formats.numbers import is_number
@@ -17,13 +18,6 @@ SAMPLE_CHARS = 300_000
 SAMPLE_ROWS = 600
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 # Spaces part cells, except inside quotes and before a clock time, its AM or PM, or a unit.
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?: \d\d?:\d\d\S*(?: [AP]M\b)?| [(\[][^)\]]{1,30}[)\]])?')
 
@@ -31,7 +25,7 @@ _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?: \d\d?:\d\d\S*(?: [AP]M\b)?| [(\[][^)\
 def decode(raw: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     """The text with plain line ends, and a note if its encoding was a guess."""
     notes: tuple[str, ...] = ()
-    name = encoding or _marked_encoding(raw)
+    name = encoding or marked_encoding(raw) or _declared_encoding(raw)
     try:
         text = raw.decode(name)
     except LookupError:
@@ -60,12 +54,7 @@ def _as_windows(raw: bytes) -> str:
     return text.translate(dict(enumerate(upper, start=0xDC80)))
 
 
-def _marked_encoding(raw: bytes) -> str:
-    for mark, name in _MARKS.items():
-        if raw.startswith(mark):
-            return name
-    if raw[:2].count(0) == 1:
-        return "utf-16-le" if raw[0] else "utf-16-be"
+def _declared_encoding(raw: bytes) -> str:
     declared = re.match(rb"""\s*<\?xml[^>]{1,60}encoding=["']([\w.-]+)""", raw[:200])
     name = declared[1].decode().lower() if declared else "utf-8"
     return "utf-8" if name.startswith("utf") else name  # it was legible, so it is not UTF-16

@@ -6,6 +6,7 @@ from typing import Any
 from fastapi import APIRouter
 
 from mpc import store
+from mpc.control.forecasts.sources import ForecastValue
 from mpc.service.console import requests, responses
 from mpc.service.console.requests import Db, Who, check_known, check_near
 from mpc.system import InputError, Reading
@@ -45,9 +46,7 @@ def add_forecast(db: Db, who: Who, body: requests.NewForecast) -> Any:
     if least < 0 and not system.signals[body.series].signed:
         raise InputError(f"values: {body.series} cannot be negative, but holds {least:g}")
     values = [
-        store.ForecastValue(
-            v.time, float("nan") if v.value is None else v.value, v.member, v.weight
-        )
+        ForecastValue(v.time, float("nan") if v.value is None else v.value, v.member, v.weight)
         for v in body.values
     ]
     with db.writing() as connection:

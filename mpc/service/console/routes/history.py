@@ -26,7 +26,7 @@ Limit = Annotated[int, Query(ge=1, le=500)]
 
 _BATCH = 500  # steps of a download in one transaction, so that memory stays flat
 _COLUMNS = (
-    *("time", "reservoir", "level_m", "inflow_m3s", *tables.GATES, "head_m", "power_mw"),
+    *("time", "reservoir", "level_m", "inflow_m3s", *tables.FLOWS, "head_m", "power_mw"),
     *("volume_m3", "bias_m3s", "price", "water_value_m3", "water_value_mwh", "binding"),
 )
 _CSV = "text/csv"
@@ -65,7 +65,7 @@ def cycle(db: Db, number: Id) -> Any:
     ]
     return stored.row | {
         "reservoirs": reservoirs,
-        "pruned": stored.given is None,
+        "pruned": stored.inputs is None,
         "summary": stored.summary,
         "change": shifts(stored.system, stored.table(), before),
     }
@@ -76,7 +76,7 @@ def inputs(db: Db, number: Id) -> Any:
     """The readings, pins and forecasts that a cycle was given."""
     with db.reading() as connection:
         stored = _load(connection, number)
-    if (given := stored.given) is None:
+    if (given := stored.inputs) is None:
         raise HTTPException(404, f"the inputs of cycle {number} have been pruned by retention")
     return {
         "readings": [reading._asdict() for reading in given.readings],
@@ -152,7 +152,7 @@ def _plan(db: Database, number: int) -> pd.DataFrame:
     with db.reading() as connection:
         stored = _load(connection, number)
     if (table := stored.table()) is None:
-        cause = "it fell back" if stored.given else "retention has pruned it"
+        cause = "it fell back" if stored.inputs else "retention has pruned it"
         raise HTTPException(404, f"cycle {number} has no plan: {cause}")
     return table
 
@@ -166,7 +166,7 @@ def _batches(db: Database, start: datetime | None, end: datetime | None) -> Iter
             stop = connection.scalar(later.order_by(time).offset(_BATCH).limit(1))
             last = stop is None or (end is not None and end <= stop)
             table = store.trajectory(connection, start, end if last else stop, truth=False)
-        yield to_csv(table.reindex(columns=_COLUMNS)).partition("\n")[2]
+        yield to_csv(table.reindex(columns=_COLUMNS), header=False)
         if last:
             return
         start = stop

@@ -9,8 +9,7 @@ from fastapi import APIRouter, Query, Request
 from sqlalchemy import Connection
 
 from mpc.common.units import parse_zone
-from mpc.control.estimation.level_gauge import setting
-from mpc.physics.hydraulics import rated
+from mpc.physics.hydraulics import nameplate
 from mpc.service.console import responses
 from mpc.service.console.requests import Db
 from mpc.store import load_cycle, read_status, read_system
@@ -31,7 +30,7 @@ def status(request: Request, db: Db) -> Any:
         limits = _level_limits(connection, system, state["cycle"])
     # A reading ages by a step, and a cycle's delay, before the next is even looked at.
     waited = system.control.step + (system.operation.delay or timedelta()) + timedelta(minutes=1)
-    oldest = (setting(system, system.operation.max_age, 1) + waited).total_seconds()
+    oldest = (system.duration("max_age") + waited).total_seconds()
     reservoirs = []
     for name, row in state["reservoirs"].items():
         gauged = bool(state["cycle"] and system.reservoirs[name].pool)
@@ -78,12 +77,12 @@ def local_time(db: Db, time: Annotated[str, Query(max_length=40)]) -> Any:
 
 
 def _dam(name: str, reservoir: Reservoir) -> dict[str, Any]:
-    most = rated(reservoir, lambda limit: float("inf") if isinstance(limit, str) else limit)
+    most = nameplate(reservoir)
     return {
         "name": name,
         "downstream": reservoir.downstream,
         "stores": reservoir.pool is not None,
-        "gates": {gate: getattr(most, gate) for gate in reservoir.gates},
+        "gates": {gate: most[gate] for gate in reservoir.gates},
     }
 
 
@@ -98,8 +97,8 @@ def _level_limits(
     series: dict[str, float] = {}
     if cycle and any(isinstance(x, str) for own in limits.values() for x in own.values()):
         with suppress(InputError):
-            if given := load_cycle(connection, max(cycle["number"] - 1, 1)).given:
-                series = {name: given.outlook.mean(name).item(0) for name in given.outlook.values}
+            if inputs := load_cycle(connection, max(cycle["number"] - 1, 1)).inputs:
+                series = {name: inputs.outlook.mean(name).item(0) for name in inputs.outlook.values}
     return {
         name: {key: series.get(x) if isinstance(x, str) else x for key, x in own.items()}
         for name, own in limits.items()

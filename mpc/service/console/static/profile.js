@@ -1,7 +1,7 @@
 // The cascade from the side. It is a diagram: each pool has its own scale, from limit to limit.
 import { h, svg } from "./dom.js";
 import { amount, bare, capital, unit } from "./format.js";
-import { TRICKLE } from "./words.js";
+import { GATES, TRICKLE } from "./words.js";
 
 const [NARROWEST, WIDEST, GAP] = [176, 700, 20]; // px, of a pool, and between two reaches
 const [CREST, HIGH] = [62, 78]; // px below the top of a pool's own drawing
@@ -129,7 +129,7 @@ function concern({ state, alarms }) {
 }
 
 function notes({ dam, state, joins, pinned }) {
-  const open = ["spill", "diversion", "pump"].filter((gate) => state[`${gate}_m3s`] >= TRICKLE);
+  const open = GATES.filter((gate) => gate !== "turbine" && state[`${gate}_m3s`] >= TRICKLE);
   const flows = open.map((gate) => `${gate} ${bare(state[`${gate}_m3s`], "flow")}`);
   return [
     pinned && "pinned",

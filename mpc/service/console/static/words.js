@@ -1,7 +1,8 @@
 // The controller's reasons in plain words.
 import { amount, bare, capital, localize, number, toInner, units, when } from "./format.js";
+import { EQUIPMENT } from "./gates.js";
 
-export const GATES = ["turbine", "spill", "diversion", "pump"];
+export const GATES = Object.keys(EQUIPMENT);
 export const TRICKLE = 0.005; // m³/s; less is a closed gate
 
 export const SOURCES = {
@@ -19,14 +20,15 @@ export const MODES = {
 
 const BINDING = new Map(
   Object.entries({
+    ...Object.fromEntries(
+      Object.values(EQUIPMENT).map((key) => [`${key}.max_flow`, `the ${key}'s capacity`]),
+    ),
     min_level: "the lowest level allowed",
     max_level: "the highest level allowed",
     end_level: "the level required at the plan's end",
     "turbine.max_flow": "the turbines' full flow",
     "turbine.max_power": "the turbines' full power",
     "turbine.availability": "the turbines in service",
-    "spillway.max_flow": "the spillway's capacity",
-    "diversion.max_flow": "the diversion's capacity",
     "pump.max_flow": "the pumps' full flow",
     "pump.max_power": "the pumps' full power",
     "pump.availability": "the pumps in service",

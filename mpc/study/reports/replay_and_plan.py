@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -10,20 +10,25 @@ from mpc import charts
 from mpc.optimize import Plan
 from mpc.series import Outlook
 from mpc.study.replay import recorded
+from mpc.study.replay.cycle_log import Spread
 from mpc.study.reports import wording
 from mpc.study.reports.page import Plot, write_page
 from mpc.system import System, format_time
-
-if TYPE_CHECKING:
-    from mpc.study.replay.run import Replay
 
 _MOST_DETAIL = 200_000  # rows; a longer run keeps only means and extremes in its report
 _MOST_LEVELS = 8  # in the overview
 _OWN_PANELS = ("level", "release", "spill", "power", "water_value")
 
 
-def write_replay_report(replay: "Replay", path: str | Path, units: str = "metric") -> None:
-    system, summary, widest = replay.system, replay.summary, replay._widest
+def write_replay_report(
+    system: System,
+    summary: dict[str, Any],
+    trajectory: pd.DataFrame,
+    actuals: Outlook,
+    widest: Spread | None,
+    path: str | Path,
+    units: str = "metric",
+) -> None:
     view = charts.View(system.control.timezone, units)
     spread = widest and _Plots(system, widest.table(system), widest.outlook, view, linked=False)
     write_page(
@@ -32,32 +37,37 @@ def write_replay_report(replay: "Replay", path: str | Path, units: str = "metric
         view,
         system=system,
         summary=summary,
-        plots=_Plots(system, replay.trajectory, replay._actuals, view),
+        plots=_Plots(system, trajectory, actuals, view),
         spread=spread,
         spread_at=widest and format_time(widest.start),
         wording=wording,
-        recorded=any(name.startswith("recorded_") for name in replay.trajectory),
+        recorded=any(name.startswith("recorded_") for name in trajectory),
         caveat=recorded.CAVEAT,
     )
 
 
 def write_plan_report(
-    plan: Plan, path: str | Path, deformation: pd.DataFrame | None = None, units: str = "metric"
+    system: System,
+    outlook: Outlook,
+    plan: Plan,
+    path: str | Path,
+    deformation: pd.DataFrame | None = None,
+    units: str = "metric",
 ) -> None:
     """`deformation` holds plans from θ = 0 to 1, in one table with a `theta` column."""
-    system, bent = plan.system, None
+    deformed = None
     view = charts.View(system.control.timezone, units)
     if deformation is not None:
-        bent = Plot(charts.deformation(system, deformation, view), linked=False)
+        deformed = Plot(charts.deformation(system, deformation, view), linked=False)
     write_page(
         "plan.html",
         path,
         view,
         system=system,
         summary=plan.summary(),
-        end=format_time(plan.now.outlook.end_of(plan.steps - 1)),
-        plots=_Plots(system, plan.table(), plan.now.outlook, view),
-        deformation=bent,
+        end=format_time(outlook.end_of(plan.steps - 1)),
+        plots=_Plots(system, plan.table(), outlook, view),
+        deformation=deformed,
         stages=[] if deformation is None else _stages(system, deformation),
     )
 

@@ -1,34 +1,35 @@
 """What in a cycle calls for an alarm."""
 
 from collections.abc import Iterator
+from typing import Literal, NamedTuple
 
-from mpc.control import Cycle
-from mpc.store import Alarm
-
-KINDS = (
-    *("fallback", "solver", "measurement", "violation", "forecast"),
-    *("pin", "late", "clock", "database", "cycle"),
-)
-"""Each cycle clears the alarms of these kinds that it does not raise again."""
-
-_SOURCES = {
-    "cold": "a cold solve",
-    "last_plan": "the last good plan",
-    "safe_rule": "the safe rule",
-}
+from mpc.control import prediction
+from mpc.control.controller import FALLBACKS, Decision
+from mpc.control.estimation.estimate import Estimate
+from mpc.optimize import Conditions
 
 
-def alarms_of(cycle: Cycle) -> Iterator[Alarm]:
-    decision, plan = cycle.decision, cycle.decision.plan
+class Alarm(NamedTuple):
+    """Two with the same `kind` and `subject` are the same alarm."""
+
+    kind: str
+    subject: str
+    message: str
+    severity: Literal["warning", "critical"] = "warning"
+    reservoir: str | None = None
+
+
+def alarms_of(conditions: Conditions, estimate: Estimate, decision: Decision) -> Iterator[Alarm]:
+    plan = decision.plan
     if decision.fallbacks:
-        source = _SOURCES.get(decision.source, decision.source)
+        source = FALLBACKS.get(decision.source, decision.source)
         message = f"fell back on {source}: {'; '.join(decision.fallbacks)}"
         yield Alarm("fallback", decision.source, message, "warning" if plan else "critical")
-    for flag in cycle.estimate.flags:
+    for flag in estimate.flags:
         if flag.kind == "unknown":  # one for all, since a historian may send any number of names
             yield Alarm("measurement", "unknown", _printable(flag.message))
         else:
-            blind = flag.quantity == "level" and flag.reservoir in cycle.estimate.blind
+            blind = flag.quantity == "level" and flag.reservoir in estimate.blind
             subject = f"{flag.reservoir} {flag.quantity} {flag.kind}"
             alarm = Alarm("measurement", subject, flag.message, reservoir=flag.reservoir)
             yield alarm._replace(severity="critical") if blind else alarm
@@ -37,21 +38,20 @@ def alarms_of(cycle: Cycle) -> Iterator[Alarm]:
         alarm = Alarm("violation", subject, miss.message, reservoir=miss.reservoir)
         yield alarm._replace(severity="critical") if miss.kind == "limit" else alarm
     if plan is None:
-        yield from _levels_outside(cycle)
+        yield from _levels_outside(conditions)
     notes = plan.certificate.notes if plan else ()
     for subject, words in (("takeover", "took over"), ("priority", "could not pursue")):
         if said := [note for note in notes if words in note]:
             yield Alarm("solver", subject, "; ".join(said))
 
 
-def _levels_outside(cycle: Cycle) -> Iterator[Alarm]:
+def _levels_outside(conditions: Conditions) -> Iterator[Alarm]:
     """With no plan to warn of it, a level beyond its limit must still keep its alarm."""
-    ahead = cycle.ahead
-    levels = ahead.levels([0.0] * len(ahead.system.names))
-    for (name, reservoir), level in zip(ahead.system.reservoirs.items(), levels, strict=True):
+    levels = prediction.levels(conditions)
+    for (name, reservoir), level in zip(conditions.system.reservoirs.items(), levels, strict=True):
         for key, sign in (("min_level", -1), ("max_level", 1)):
             limit = getattr(reservoir, key)
-            if limit is not None and (miss := sign * (level - ahead(limit))) > 1e-3:
+            if limit is not None and (miss := sign * (level - conditions.first(limit))) > 1e-3:
                 message = f"{key} at {name} is missed by {miss:.4g} m, and there is no plan"
                 yield Alarm("violation", f"{name} {key}", message, "critical", name)
 

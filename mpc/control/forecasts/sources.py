@@ -1,30 +1,42 @@
-"""Forecasts from the database, on the control step."""
+"""One issued forecast of one series, on the control step."""
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection
 
 from mpc.common.units import parse_zone
 from mpc.series import TimeSeries, resample
 from mpc.series.load import check_series
 from mpc.series.time.align import describe_gaps
-from mpc.store import ForecastValue
-from mpc.store.inputs import issue_times, read_forecast
 from mpc.system import Array, InputError, System, format_time
 from mpc.system.schema.sources import MAX_MEMBERS
 
 OFF = math.inf
-"""In a goal's layer, a step in which the goal is said not to apply."""
+"""In a goal's values, a step in which the goal is said not to apply."""
 MAX_ISSUES = 4  # older ones than these are not asked to fill what the newest leaves open
 _ABSURD = 1e9  # no flow, level or price; such a number is a code for "missing"
 
 
-class Layer(NamedTuple):
+class ForecastValue(NamedTuple):
+    """In inner units. A flow or price holds from `time` to the next; a level is the one then."""
+
+    time: datetime
+    value: float
+    member: str | None = None
+    weight: float | None = None
+
+
+class IssuedForecast(NamedTuple):
+    issued: datetime
+    read: Callable[[], list[ForecastValue]]
+
+
+class Coverage(NamedTuple):
     """What one source says of a series."""
 
     source: str  # in words
@@ -39,17 +51,17 @@ class Layer(NamedTuple):
         return np.array(self.weights) @ self.values if self.members else self.values[0]
 
 
-def issued_layers(
-    connection: Connection, system: System, name: str, time: datetime, steps: int
-) -> Iterator[Layer]:
-    """The forecasts of a series issued by `time`, newest first. Each is read only if asked for."""
-    for issued in issue_times(connection, name, time, MAX_ISSUES):
+def issued_coverages(
+    system: System, name: str, issues: Iterable[IssuedForecast], time: datetime, steps: int
+) -> Iterator[Coverage]:
+    """Newest first. Each is read only if it is asked for."""
+    for issued, read in islice(issues, MAX_ISSUES):
         source = f"the forecast of {format_time(issued)}"
         try:
-            yield _layer(system, name, source, read_forecast(connection, name, issued), time, steps)
+            yield _coverage(system, name, source, read(), time, steps)
         except InputError as error:
             blank = np.full((1, steps), np.nan)
-            yield Layer(source, blank, faults=(f"{source} is not used: {error}",))
+            yield Coverage(source, blank, faults=(f"{source} is not used: {error}",))
 
 
 def aligned(
@@ -59,7 +71,7 @@ def aligned(
     members: Sequence[TimeSeries],
     time: datetime,
     steps: int,
-) -> Layer:
+) -> Coverage:
     """Each of `members` holds one or more of them, on stamps of its own."""
     instant, max_gap = system.signals[name].instant, system.series[name].max_gap
     found = [
@@ -73,12 +85,12 @@ def aligned(
     if np.isnan(values).all() and (known := ~np.isnan(members[0].values[0])).any():
         distance = np.abs(members[0].stamps[known] - time.timestamp())
         nearest = float(members[0].values[0, known][distance.argmin()])
-    return Layer(source, values, nearest=nearest, notes=notes)
+    return Coverage(source, values, nearest=nearest, notes=notes)
 
 
-def _layer(
+def _coverage(
     system: System, name: str, source: str, rows: list[ForecastValue], time: datetime, steps: int
-) -> Layer:
+) -> Coverage:
     samples: dict[str, dict[int, float]] = {}
     given: dict[str, float] = {}
     for moment, value, member, weight in rows:  # of two for one time, the later row counts
@@ -98,20 +110,22 @@ def _layer(
     series = [_series(system, name, samples[member]) for member in members]
     for one in series:
         check_series(one, signal)
-    layer = aligned(system, name, source, series, time, steps)
+    coverage = aligned(system, name, source, series, time, steps)
     if not signal.required:  # a blank switches a goal off, where older sources must not return
         covers = [TimeSeries(s.stamps, s.begins, s.ends, np.zeros_like(s.values)) for s in series]
         covered = ~np.isnan(aligned(system, name, source, covers, time, steps).values)
-        layer = layer._replace(values=np.where(covered & np.isnan(layer.values), OFF, layer.values))
+        coverage = coverage._replace(
+            values=np.where(covered & np.isnan(coverage.values), OFF, coverage.values)
+        )
     if len(members) == 1:
-        return layer._replace(faults=tuple(faults))
+        return coverage._replace(faults=tuple(faults))
     stated = system.series[name].weights or ()
     weights = [given.get(m, math.nan) for m in members] if given else list(stated)
     if len(weights) != len(members) or not all(0 < weight < _ABSURD for weight in weights):
         faults += [f"{source} lacks a weight above zero for each member"] if weights else []
         weights = [1.0] * len(members)
     shares = tuple(weight / sum(weights) for weight in weights)
-    return layer._replace(members=tuple(members), weights=shares, faults=tuple(faults))
+    return coverage._replace(members=tuple(members), weights=shares, faults=tuple(faults))
 
 
 def _series(system: System, name: str, samples: dict[int, float]) -> TimeSeries:

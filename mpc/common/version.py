@@ -1,0 +1,5 @@
+"""The version of Headrace that is running."""
+
+from importlib.metadata import version
+
+VERSION = version("headrace")

@@ -1,0 +1,1 @@
+"""From the forecasts that have come in to the outlook that a cycle plans on."""

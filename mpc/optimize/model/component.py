@@ -1,0 +1,125 @@
+"""What a component declares: its variables, bounds, rows, cost and outputs.
+
+A component works in SI units. The solver sees each variable and row divided by its `scale`.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from typing import NamedTuple
+
+import casadi
+import numpy as np
+
+from mpc.optimize.conditions import Conditions
+from mpc.optimize.model.equations import Symbol
+from mpc.system import Array, Rule, Value
+from mpc.system.schema.gates import Gate
+
+Key = tuple[str, int]
+"""The name of a variable or an output, and its reservoir."""
+
+Data = float | Callable[[Conditions], Array | float]
+"""A number that every cycle shares, or how to get one cycle's numbers by branch and step."""
+
+MISS_SPREAD = 0.01  # small, so that the sum of a rule's misses counts and their squares break ties
+
+
+class Parameter(Enum):
+    """Numbers by branch and step that are no series."""
+
+    PRICE = "what a nominal plant earns in the step, scaled and weighted by probability"
+    AFTER_FIRST = "0 in the first step, whose predecessor is known and not planned; else 1"
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One step of one branch, `lag` steps before the stage's own. Symbols are made on first use."""
+
+    scales: Mapping[Key, float]  # of the variables
+    expressions: Mapping[Key, Sequence["Expression"]]
+    theta: Symbol
+    inputs: dict[tuple[Key, int], Symbol] = field(default_factory=dict)
+    parameters: dict[tuple[str | Parameter, int], Symbol] = field(default_factory=dict)
+    lag: int = 0
+
+    def __call__(self, name: str, r: int) -> Symbol:
+        """An output: the sum of what all components add to it."""
+        return sum(expression(self) for expression in self.expressions.get((name, r), ()))
+
+    def variable(self, name: str, r: int) -> Symbol:
+        scaled: Symbol = self.inputs.setdefault(((name, r), self.lag), casadi.SX.sym(name))
+        return scaled * self.scales[name, r]
+
+    def value(self, value: Value | Parameter) -> Symbol:
+        """A constant, a series or a parameter."""
+        if not isinstance(value, str | Parameter):
+            return value
+        return self.parameters.setdefault((value, self.lag), casadi.SX.sym("p"))
+
+    def earlier(self, steps: int = 1) -> "Step":
+        return replace(self, lag=self.lag + steps)
+
+
+Expression = Callable[[Step], Symbol]
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    reservoir: int
+    scale: float
+    low: float = -np.inf
+    high: Data = np.inf
+    cost: float = 0.0  # a tie-break, in the scaled objective; it halves over the horizon
+    initial: Data | None = None  # of a state: its value before the first step
+    gate: Gate | None = None  # of a setpoint, which can be pinned and which branches share
+    part_of: str | None = None  # the flow that it travels with, if that is not its own name
+    is_waste: bool = False  # it keeps its cost where money is set aside, or nothing might bound it
+
+
+@dataclass(frozen=True)
+class Row:
+    """expression = target; with a rule, also ≥ or ≤, and it may then be missed at a cost."""
+
+    expression: Expression
+    reservoir: int | None
+    scale: float
+    target: Data = 0.0  # NaN switches the row off
+    rule: Rule | None = None
+    defines: str | None = None  # of a row without a rule: the variable that it determines
+    is_balance: bool = False  # its multiplier is the value of water
+    is_curved: bool = False  # a goal that is not linear in the variables
+    floor: float = -np.inf  # a least value that holds anyway, so that it binds nothing
+    spread: float = MISS_SPREAD  # see nlp/problem.py
+    in_rule_unit: Callable[[Array], Array] | None = None  # if the expression is in another
+
+
+class WaterLeft(NamedTuple):
+    """In the last `steps` steps, this share of a variable is water that `receiver` will have."""
+
+    variable: Key
+    steps: int
+    share: float
+    receiver: int
+
+
+@dataclass(frozen=True)
+class Component:
+    variables: Sequence[Variable] = ()
+    outputs: Mapping[Key, Expression] = field(default_factory=dict)
+    rows: Sequence[Row] = ()
+    cost: Expression = lambda _: 0.0  # of a step, in the scaled objective
+    tie_breaks: Mapping[Key, Data] = field(default_factory=dict)  # costs that differ by cycle
+    water_left: Sequence[WaterLeft] = ()
+
+
+def resolve(data: Data, conditions: Conditions) -> Array | float:
+    return data(conditions) if callable(data) else data
+
+
+def derive(function: Callable[..., Array | float], *values: Value) -> Data:
+    """A function of constants and series. Of constants alone, it is worked out once."""
+    if any(isinstance(value, str) for value in values):
+        return lambda conditions: function(*map(conditions.outlook.by_member, values))
+    return float(function(*values))

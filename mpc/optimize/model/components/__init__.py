@@ -1,0 +1,1 @@
+"""One file for each kind of component. `stage.list_components` is their table of contents."""

@@ -1,0 +1,38 @@
+"""`min_level`, `max_level`, `end_level`, and goals on a level."""
+
+import numpy as np
+
+from mpc.optimize.conditions import Conditions
+from mpc.optimize.model.component import MISS_SPREAD, Component, Row, derive
+from mpc.optimize.model.nominal import Site
+from mpc.system import Array, Rule
+
+
+def define_level_limit(site: Site, rule: Rule) -> Component:
+    """V ≥, ≤ or = Γ⁻¹(level). As a volume, it is linear at every θ."""
+    r, pool, scale = site.r, site.reservoir.pool, site.flow * site.system.control.seconds
+    assert pool is not None
+
+    def live_volume(level: Array | float) -> Array | float:
+        return (pool.volume(level) if isinstance(level, float) else pool.volumes(level)) - pool.low
+
+    limit = derive(live_volume, rule.value)
+
+    def at_end(conditions: Conditions) -> Array:
+        target = np.full(conditions.outlook.steps, np.nan)
+        target[-1] = (
+            live_volume(conditions.outlook.at(-1, rule.value)) if callable(limit) else limit
+        )
+        return target
+
+    row = Row(
+        lambda step: step("live_volume", r),
+        r,
+        scale,
+        at_end if rule.at_end else limit,
+        rule,
+        # A vast pool can be thousands of steps off, and the square must not swamp all else.
+        spread=min(MISS_SPREAD, scale / (pool.high - pool.low)),
+        in_rule_unit=lambda volume: pool.level.over(volume + pool.low),
+    )
+    return Component(rows=[row])

@@ -1,0 +1,38 @@
+"""Spill: through the spillway's gates, and over its ungated crest."""
+
+from collections.abc import Iterator
+
+from mpc.optimize.model import equations as eq
+from mpc.optimize.model.component import Component, Row, Step, Variable
+from mpc.optimize.model.components.gate import define_gate, rating_limit
+from mpc.optimize.model.nominal import Site
+
+
+def define_spillway(site: Site) -> Iterator[Component]:
+    """Spill is limited by the gates' rating, and is outflow where it stays in the river."""
+    r = site.r
+    if site.reservoir.spillway is None:
+        return
+    yield define_gate(site, "spill", is_waste=True)
+    yield Component(rows=rating_limit(site, "spill", lambda step: step("working_level", r)))
+    if site.reservoir.spills_into_river:
+        yield Component(outputs={("outflow", r): lambda step: step("spill", r)})
+
+
+def define_overflow(site: Site) -> Iterator[Component]:
+    """Q = θ · weir(level), at the level of the step's end."""
+    r, weir = site.r, site.reservoir.weir
+    if not weir:
+        return
+
+    def flow(step: Step) -> eq.Symbol:
+        return step.variable("overflow", r)
+
+    def excess(step: Step) -> eq.Symbol:
+        return flow(step) - eq.deform(step.theta, 0.0, eq.curve(weir.curve, step("level", r)))
+
+    yield Component(
+        [Variable("overflow", r, site.flow, part_of="spill")],
+        {(name, r): flow for name in ("overflow", "spill", "released")},
+        [Row(excess, r, site.flow, defines="overflow")],
+    )

@@ -1,0 +1,112 @@
+"""Read a plan's reasons from its multipliers, in the user's own names."""
+
+import numpy as np
+
+from mpc.optimize.conditions import Conditions
+from mpc.optimize.model.equations import generation
+from mpc.optimize.nlp.build import PENALTY
+from mpc.optimize.nlp.problem import Problem
+from mpc.optimize.nlp.solution import MISS, Solution
+from mpc.optimize.plan import Explanation, expectation
+from mpc.optimize.strategy.priorities import LexicographicResult
+from mpc.system import format_time
+from mpc.system.schema.gates import Gate
+
+ZERO_MULTIPLIER = 1e-6  # the barrier leaves smaller ones on constraints that do not bind
+_ECHOES_PENALTY = PENALTY / 20  # no price of water is this high, in the scaled objective
+
+
+def explain(
+    conditions: Conditions, problem: Problem, result: LexicographicResult, money: float
+) -> tuple[Explanation, ...]:
+    """`money` is one unit of the scaled objective."""
+    solution, layout, outlook = result.solution, problem.layout, conditions.outlook
+    n, target = layout.unknowns, solution.problem.target[layout.unknowns :]
+    active = (np.abs(solution.rows - target) <= MISS) & (target > layout.floors[n:])
+    pressure = (np.abs(solution.path.end.point[0, n:]) * active).reshape(
+        -1, layout.branches, layout.steps
+    )
+    binds = pressure > ZERO_MULTIPLIER
+    binds = binds.any(axis=1) if layout.branches > 1 else binds[:, 0]
+    binding = _bound_flows(conditions, problem, solution)
+    later: list[list[tuple[int, str]]] = [[] for _ in binding]
+    firsts = zip(binds[:, 0].tolist(), binds.argmax(axis=1).tolist(), strict=True)
+    for number, (row, (at_once, step)) in enumerate(zip(layout.stage.rows, firsts, strict=True)):
+        rule = None if row.is_balance else row.rule
+        if rule and (at_once or (step and rule.subject == "level")):
+            text = rule.name
+            if outlook.members and not (pressure[number, :, step] > ZERO_MULTIPLIER).all():
+                text += f" (member {outlook.members[pressure[number, :, step].argmax()]})"
+            for r in range(len(binding)) if row.reservoir is None else [row.reservoir]:
+                binding[r] += [text] if at_once else []
+                later[r] += [] if at_once else [(step, text)]
+
+    explanations = []
+    values, yields = _water_values(result, money), _yields(conditions, solution)
+    for r, (name, value) in enumerate(zip(conditions.system.names, values, strict=True)):
+        step, text = min(later[r], default=(0, ""))
+        ahead = f"{text} at {format_time(outlook.end_of(step))}" if later[r] else None
+        per_mwh = value / yields[r] if value is not None and yields[r] > 0 else None
+        explanations.append(
+            Explanation(name, tuple(dict.fromkeys(binding[r])), ahead, value, per_mwh)
+        )
+    return tuple(explanations)
+
+
+def limiting_key(conditions: Conditions, gate: Gate, step: int) -> str:
+    """The key of the system file that sets a flow's upper bound in a step."""
+    _, availability, max_power, _ = gate.limits
+    if conditions.outlook.at(step, availability) < 1:
+        return f"{gate.key}.availability"
+    if max_power is not None and conditions.outlook.at(step, max_power) == 0:
+        return f"{gate.key}.max_power"
+    return f"{gate.key}.max_flow"
+
+
+def _bound_flows(conditions: Conditions, problem: Problem, solution: Solution) -> list[list[str]]:
+    """By reservoir, the pins and capacities that hold a flow in the first step."""
+    layout, names = problem.layout, conditions.system.names
+    spans = [(pin, conditions.outlook.steps_within(pin.start, pin.end)) for pin in conditions.pins]
+    pinned = {(pin.reservoir, pin.flow) for pin, span in spans if span.start == 0 < span.stop}
+    bound: list[list[str]] = [[] for _ in names]
+    for number, variable in enumerate(layout.stage.variables):
+        entry = layout.past + number * layout.nodes
+        if (names[variable.reservoir], variable.name) in pinned:
+            bound[variable.reservoir].append(f"pinned {variable.name}")
+        elif variable.gate and solution.x.item(entry) >= problem.high.item(entry):
+            bound[variable.reservoir].append(limiting_key(conditions, variable.gate, 0))
+    return bound
+
+
+def _water_values(result: LexicographicResult, money: float) -> list[float | None]:
+    """The sensitivity to the initial volume; where nothing is stored, to the first inflow."""
+    solution, layout = result.solution, result.solution.problem.layout
+    stage, values = layout.stage, list[float | None]()
+    if result.stopped_at is not None:
+        return [None] * len(stage.sites)
+    balances = (number for number, row in enumerate(stage.rows) if row.is_balance)
+    for site, number in zip(stage.sites, balances, strict=True):
+        if site.reservoir.pool:
+            entry = 1 + layout.states.index(stage.numbers["live_volume", site.r])
+            scaled = -solution.path.end.gradient.item(entry)
+        else:
+            scaled = float(solution.multipliers[number, :, 0].sum())
+        value, size = (
+            scaled * money / (site.flow * site.system.control.seconds),
+            abs(scaled) / layout.branches,
+        )
+        # Where rules leave no freedom, the multiplier only echoes the penalty on missing them.
+        values.append(None if size > _ECHOES_PENALTY else 0.0 if size < ZERO_MULTIPLIER else value)
+    return values
+
+
+def _yields(conditions: Conditions, solution: Solution) -> list[float]:
+    """MWh from a m³ on its way through each plant and all below it, at the first step's heads."""
+    heads = expectation(
+        conditions.outlook.weights or (1.0,), solution.output("head")[:, 0]
+    ).tolist()
+    own = [
+        generation(site.efficiency, 1.0, head) / 3600 if site.reservoir.turbine else 0.0
+        for site, head in zip(solution.problem.layout.stage.sites, heads, strict=True)
+    ]
+    return conditions.system.sum_downstream(own)

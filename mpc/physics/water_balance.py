@@ -1,0 +1,62 @@
+"""The water balance in numbers. The estimator, both checks and the fallback rule all use it."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc.physics.hydraulics import over_the_weir
+from mpc.physics.routing import as_array, route
+from mpc.physics.state import State
+from mpc.system import GATES, Array, GateFlows, System
+
+
+class Balance(NamedTuple):
+    """In m³/s, by step and reservoir."""
+
+    gain: Array  # dV/dt
+    arrived: Array  # from the reservoirs above
+    arriving: Array  # still under way after the last step
+
+
+def water_balance(system: System, arriving: Array, flows: Array, local: Array) -> Balance:
+    """dV/dt = local + arrived − net outflow.
+
+    `local` is the local inflow less withdrawal and evaporation. The spill in `flows` includes what
+    goes over a crest.
+    """
+    arrived, arriving = route(system, arriving, flows)
+    return Balance(local + arrived - net_outflow(system, flows), arrived, arriving)
+
+
+def advance(
+    system: System, state: State, gates: Sequence[GateFlows], local: Array
+) -> tuple[list[GateFlows], Balance]:
+    """One step: the flows with what the weirs add to them, and their balance."""
+    flows, seconds = list(gates), system.control.seconds
+    balance = water_balance(system, state.arriving, as_array([flows]), local)
+    for r in system.order:
+        reservoir = system.by_index[r]
+        if reservoir.weir:
+            volume = state.volume.item(r) + balance.gain.item(0, r) * seconds
+            overflow = over_the_weir(reservoir, volume, seconds)
+            flows[r] = flows[r] | {"spill": flows[r]["spill"] + overflow}
+            balance = water_balance(system, state.arriving, as_array([flows]), local)
+    return flows, balance
+
+
+def net_outflow(system: System, flows: Array) -> Array:
+    """What leaves each reservoir through its gates and through the pumps above it."""
+    return flows.reshape(*flows.shape[:-2], -1) @ _incidence(system.below)
+
+
+@lru_cache(maxsize=8)
+def _incidence(below: tuple[int | None, ...]) -> Array:
+    signs = np.zeros((len(below), len(GATES), len(below)))
+    for r, lower in enumerate(below):
+        for gate, kind in enumerate(GATES.values()):
+            signs[r, gate, r] = -1.0 if kind.lifts else 1.0
+            if kind.lifts and lower is not None:
+                signs[r, gate, lower] = 1.0
+    return signs.reshape(-1, len(below))
