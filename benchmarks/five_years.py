@@ -10,9 +10,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from benchmarks.cases import needed_case
 from mpc.common.files import write_csv
 
-CASE = Path(__file__).resolve().parents[2] / "shared" / "cases" / "lower_snake"
+CASE = needed_case("lower_snake/system.toml").parent
 OUT = Path("headrace-five-years").resolve()
 
 STUDY = f"""

@@ -18,6 +18,7 @@ import numpy as np
 
 import mpc
 from benchmarks import peers
+from benchmarks.cases import CASES, find_case
 from mpc.optimize import Planner
 from mpc.optimize.nlp.solution import Solution
 from mpc.optimize.solvers.ipopt import Ipopt
@@ -25,7 +26,7 @@ from mpc.physics.state import initial_state
 from mpc.series import Outlook, load_inputs
 from mpc.system import System, build_system
 
-CASES = Path(__file__).parents[2] / "shared" / "cases"
+NEEDS = {"whole_replay": "lower_snake/system.toml", "ensemble": "iguacu/system.toml"}
 START = datetime(2024, 1, 1, tzinfo=UTC)
 
 
@@ -85,7 +86,7 @@ def _command_line_replay(solver: str) -> tuple[float, float, dict]:
         "stdout=subprocess.DEVNULL); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "mpc.cli", "replay", CASES / "lower_snake" / "system.toml"]
+        command = [sys.executable, "-m", "mpc.cli", "replay", find_case(NEEDS["whole_replay"])]
         command += ["--solver", solver, "--out", folder]
         began = perf_counter()
         done = subprocess.run(
@@ -145,7 +146,7 @@ def ensemble() -> None:
     """Fifty seeded members around the Iguaçu's inflows, reduced to trees of growing size."""
     rng, per_node = np.random.default_rng(7), {}
     for branches in (1, 2, 5, 10, 20, 50):
-        system = mpc.load_system(CASES / "iguacu" / "system.toml", {"ensemble.branches": branches})
+        system = mpc.load_system(find_case(NEEDS["ensemble"]), {"ensemble.branches": branches})
         if branches == 1:
             inputs = load_inputs(system)
             real = inputs.outlook(
@@ -250,9 +251,12 @@ def _warm_cycles(system: System, outlook: Outlook, solver: str, cycles: int = 8)
 PARTS = (warm_cycle, large_cascade, long_horizon, ensemble, start_up, whole_replay)
 
 if __name__ == "__main__":
-    if not CASES.is_dir():
-        raise SystemExit("the benchmark needs the reference cases in ../shared/cases")
     mpc.plan(CASES / "two_optima" / "system.toml")  # compiles the solver, if this is its first use
     for part in PARTS:
-        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+        name = part.__name__
+        if sys.argv[1:] and name not in sys.argv[1:]:
+            continue
+        if name in NEEDS and find_case(NEEDS[name]) is None:
+            print(f"{name}: left out, since {NEEDS[name]} has no series; see cases/README.md")
+        else:
             part()

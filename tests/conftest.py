@@ -1,9 +1,10 @@
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from benchmarks.cases import find_case
 
 settings.register_profile(
     "seeded",
@@ -14,15 +15,11 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-SHARED = Path(__file__).parents[2] / "shared"
-
 
 @pytest.fixture(scope="session")
-def cases():
-    """The folder of reference cases. It holds other people's data, so it is not in the project."""
-    if not (SHARED / "cases").is_dir():
-        pytest.skip("the reference cases are not in ../shared/cases")
-    return SHARED / "cases"
+def case():
+    """A reference case's file. A real river's series are other people's, and may be absent."""
+    return lambda file: find_case(file) or pytest.skip(f"{file} has no series; see cases/README.md")
 
 
 @pytest.fixture

@@ -102,3 +102,12 @@ def test_it_is_ended_at_its_time_limit(site, api):
         refused = api.post("/what-if", json=OUTAGE)
         assert (refused.status_code, "no plan in" in refused.json()["detail"]) == (422, True)
         assert what_if_runner.process.returncode == -signal.SIGKILL
+
+
+def test_an_inflow_that_is_an_ensemble_changes_in_every_member(make_site, tmp_path):
+    content = two_pools()
+    content["reservoirs"]["upper"]["inflow"] = "rain"
+    site = make_site(on_disk(tmp_path, content, {"rain": [[20] * 20, [60] * 20]})).advance()
+    found = answer(site, inflows=[{"reservoir": "upper", "factor": 1.5}])
+    assert found["change"][0]["mean_inflow_m3s"] == pytest.approx(20)
+    assert len(found["what_if"]["branches"]) == 2

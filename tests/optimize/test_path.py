@@ -1,6 +1,7 @@
 """The continuation, its certificate, and the warm start."""
 
 import json
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import mpc
 from mpc.optimize import Planner, SolveError, WarmStart
+from mpc.optimize.model import equations
 from mpc.optimize.solvers.newton.solver import Newton
 from mpc.physics.state import initial_state
 from mpc.store.serialization import dump, load, to_text
@@ -146,3 +148,30 @@ def test_a_priority_that_cannot_be_pursued_is_said_and_the_higher_ones_hold(monk
     assert "could not pursue priority 2" in plan.certificate.notes[0]
     assert plan.violations[1].blocked_by == ("the solver, which could not pursue it",)
     assert plan.explanations[0].water_value_m3 is None
+
+
+def test_an_operation_that_the_tuned_solver_lacks_goes_to_ipopt(monkeypatch):
+    generation = equations.generation
+
+    def with_a_root(efficiency, flow, head):
+        return generation(efficiency, flow, (head * head + 1e-9) ** 0.5)
+
+    monkeypatch.setattr(equations, "generation", with_a_root)
+    plan = plan_of(document({"a": pool()}, 2), solver="auto")
+    assert plan.certificate.notes == ("newton lacks the operation sqrt, so ipopt took over",)
+    assert plan.totals["energy_mwh"] == pytest.approx(9.81e-3 * 0.9 * 100 * (104.5 + 103.5))
+
+
+def test_a_failure_says_why_and_what_to_try(monkeypatch):
+    with pytest.raises(SolveError, match=r"not a number.*invalid number.*headrace check"):
+        plan_of(document({"a": pool(inflow=10)}, 2, price="p"), {"p": [1, np.nan]}, "auto")
+    monkeypatch.setattr("mpc.optimize.solvers.newton.solver.MAX_ITERATIONS", 1)
+    with pytest.raises(SolveError, match=r"residual is still \S+ after 1 iterations.*solver auto"):
+        plan_of(document({"a": pool()}))
+
+
+def test_a_plan_is_plain_data():
+    plan = plan_of(*random_river(1, rules=True))
+    sent = pickle.dumps(plan)
+    assert pickle.loads(sent).summary() == plan.summary()
+    assert b"casadi" not in sent and b"mpc.system.river" not in sent

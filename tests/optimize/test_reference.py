@@ -35,7 +35,7 @@ def test_the_papers_example_gains_310_mwh_by_raising_the_head_first(solver):
 
 
 @pytest.mark.parametrize(
-    ("case", "solver", "expected", "tolerance"),
+    ("name", "solver", "expected", "tolerance"),
     [
         *[("two_optima/system", solver, 1517.66, 4e-6) for solver in ("newton", "ipopt")],
         *[("francis/constant_efficiency", s, 270_135.8, 2e-7) for s in ("newton", "ipopt")],
@@ -45,8 +45,8 @@ def test_the_papers_example_gains_310_mwh_by_raising_the_head_first(solver):
         *[("lower_snake/system", solver, 2_864_766, 1e-3) for solver in ("newton", "ipopt")],
     ],
 )
-def test_reference_plans(cases, case, solver, expected, tolerance):
-    plan = mpc.plan(cases / f"{case}.toml", solver=solver)
+def test_reference_plans(case, name, solver, expected, tolerance):
+    plan = mpc.plan(case(f"{name}.toml"), solver=solver)
     assert plan.totals["value"] == pytest.approx(expected, rel=tolerance)
     assert plan.violations == ()
 

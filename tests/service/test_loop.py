@@ -1,6 +1,8 @@
 """The daemon's closed loop is the replay's."""
 
 import json
+from contextlib import contextmanager
+from dataclasses import replace
 from threading import Event
 
 import pytest
@@ -9,7 +11,14 @@ from typer.testing import CliRunner
 import mpc
 from mpc import cli, store
 from mpc.common.files import to_csv
+from mpc.control import ModeSetting, make_controller
+from mpc.control.forecasts.sources import ForecastValue, IssuedForecast
+from mpc.optimize import Pin
+from mpc.series import make_forecaster
 from mpc.service.daemon.setup import Options
+from mpc.study.replay.closed_loop import ReplayStore, close_loop
+from mpc.study.replay.cycle_log import CycleLog
+from mpc.study.replay.simulation import set_up_simulation
 from mpc.system import InputError
 from tests.rivers import HOUR, START
 from tests.service.processes import assert_every_step_once, assert_same, count
@@ -30,9 +39,9 @@ def test_run_then_export_gives_the_replays_trajectory(headrace, tmp_path, monkey
     assert (tmp_path / "run.csv").read_text() == to_csv(mpc.replay(path, steps=48).trajectory)
 
 
-@pytest.mark.parametrize("case", ["two_reservoirs", "francis", "lower_snake"])
-def test_so_do_the_reference_cases(inline, cases, url, case):
-    path = cases / case / "system.toml"
+@pytest.mark.parametrize("name", ["two_reservoirs", "francis", "lower_snake"])
+def test_so_do_the_reference_cases(inline, case, url, name):
+    path = case(f"{name}/system.toml")
     mpc.run(path, db=url, simulate=True, speed="max", steps=48)
     assert_same(url, mpc.replay(path, steps=48))
 
@@ -152,3 +161,37 @@ def test_a_bad_option_makes_no_database(inline, tmp_path, url, options, cause):
 def test_series_of_the_past_cannot_be_simulated_on_the_wall_clock(tmp_path, url):
     with pytest.raises(InputError, match="give both the plant and the daemon a --speed"):
         mpc.run_plant(noisy_river(tmp_path, 12), db=url)
+
+
+def test_a_replay_treats_pins_pauses_and_issued_forecasts_as_the_daemon_does(inline, tmp_path, url):
+    path = noisy_river(tmp_path, 30)
+    pin = Pin("upper", "turbine", 12.0, START + 5 * HOUR, START + 8 * HOUR)
+    issued, pause = START + 2 * HOUR, ModeSetting("paused", START + 4 * HOUR, "automatic")
+    values = [ForecastValue(issued + k * HOUR, 90.0) for k in range(3)]
+
+    mpc.run(path, db=url, simulate=True, speed="max", steps=2)
+    with store.open_database(url) as db:
+        store.set_mode(db, "paused", "operator", "divers", pause.paused_until)
+        store.add_pin(
+            db, "upper", "turbine", 12.0, "operator", "fish", start=pin.start, end=pin.end
+        )
+        with db.writing() as connection:
+            store.add_forecast(connection, "q", issued, values)
+    mpc.run(path, db=url, simulate=True, speed="max", steps=12)
+
+    class Operated(ReplayStore):
+        @contextmanager
+        def read(self, time):
+            forecasts = {"q": [IssuedForecast(issued, lambda: values)]}
+            with super().read(time) as received:
+                acted = replace(received, forecasts=forecasts, pins={1: pin}, mode=pause)
+                yield acted if time >= issued else received
+
+    system = mpc.load_system(path)
+    simulation = set_up_simulation(system, None, None, 12)
+    forecaster = make_forecaster(system, simulation.inputs, None, START, 12)
+    operated = Operated(simulation.inputs, forecaster, CycleLog(system, 12, "mpc", explain=False))
+    flows = close_loop(simulation, make_controller(system), operated, None).columns["turbine_m3s"]
+    assert flows.ravel().tolist() == mpc.export(url).turbine_m3s.tolist()
+    assert flows[5:8, 0] == pytest.approx(12, rel=0.1)
+    assert any("its file fills" in note for note in operated.cycle_log.notes)

@@ -20,8 +20,8 @@ def policies(summary):
     return {policy["controller"]: policy for policy in summary["baselines"]}
 
 
-def test_the_papers_example(cases):
-    result = mpc.replay(cases / "two_reservoirs/system.toml", steps=48, baselines=True)
+def test_the_papers_example(case):
+    result = mpc.replay(case("two_reservoirs/system.toml"), steps=48, baselines=True)
     assert result.summary["energy_mwh"] == pytest.approx(8515.26, abs=0.01)
     assert policies(result.summary)["linear"]["energy_mwh"] == pytest.approx(8205.08, abs=0.01)
     assert policies(result.summary)["foresight"]["energy_mwh"] == pytest.approx(8515.26, abs=0.01)
@@ -29,19 +29,19 @@ def test_the_papers_example(cases):
     assert releases == pytest.approx([0] * 6 + [27.78, 77.78, 100], abs=0.01)
 
 
-def test_francis_with_constant_efficiency(cases):
-    summary = mpc.replay(cases / "francis/constant_efficiency.toml", steps=168).summary
+def test_francis_with_constant_efficiency(case):
+    summary = mpc.replay(case("francis/constant_efficiency.toml"), steps=168).summary
     assert summary["value"] == pytest.approx(732_667.1, rel=1e-5)
 
 
-def test_francis_with_its_efficiency_curve(cases):
-    summary = mpc.replay(cases / "francis/system.toml", steps=168).summary
+def test_francis_with_its_efficiency_curve(case):
+    summary = mpc.replay(case("francis/system.toml"), steps=168).summary
     assert summary["value"] == pytest.approx(783_700, rel=0.005)  # it has several optima
     assert summary["fallbacks"] == 0
 
 
-def test_iguacu_runs_its_year_with_no_fallback(cases):
-    summary = mpc.replay(cases / "iguacu/system.toml", baselines=True).summary
+def test_iguacu_runs_its_year_with_no_fallback(case):
+    summary = mpc.replay(case("iguacu/system.toml"), baselines=True).summary
     assert (summary["steps"], summary["fallbacks"], summary["violations"]) == (366, 0, [])
     assert summary["energy_mwh"] >= 0.995 * 28.74e6
     assert policies(summary)["foresight"]["energy_mwh"] == pytest.approx(30.33e6, rel=1e-3)
@@ -196,8 +196,8 @@ def test_a_record_with_too_many_holes_is_reported_and_not_compared(tmp_path):
     assert "recorded.turbine has no value in 50%" in record["error"]
 
 
-def test_lower_snakes_power_model(cases):
-    system = cases / "lower_snake/system.toml"
+def test_lower_snakes_power_model(case):
+    system = case("lower_snake/system.toml")
     simulation = set_up_simulation(mpc.load_system(system), None, None, None)
     errors = [row["rms_error_mw"] for row in power_model(simulation)]
     assert len(errors) == 4

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from benchmarks.cases import OUTSIDE_DATA
 from mpc.series import load_inputs, read_series
 from mpc.system import load_system
 
@@ -14,9 +15,9 @@ CFS = 0.3048**3
 
 
 @pytest.fixture
-def formats(cases):
-    if not (folder := cases.parent / "formats").is_dir():
-        pytest.skip("the agencies' files are not in ../shared/formats")
+def formats():
+    if not (folder := OUTSIDE_DATA / "formats").is_dir():
+        pytest.skip("the agencies' files are not at hand; see cases/README.md")
     return folder
 
 
@@ -90,7 +91,7 @@ def test_pi_xml(formats, name, column, block, factor, ahead):
 
 
 @pytest.mark.parametrize(
-    ("case", "first", "steps"),
+    ("name", "first", "steps"),
     [
         ("francis", "2024-01-01T00:00", 720),
         ("iguacu", "2000-01-02T00:00", 366),
@@ -98,7 +99,7 @@ def test_pi_xml(formats, name, column, block, factor, ahead):
         ("two_optima", "2024-01-01T00:00", 2),
     ],
 )
-def test_cases_cover_their_period(cases, case, first, steps):
-    inputs = load_inputs(load_system(cases / case / "system.toml"))
+def test_cases_cover_their_period(case, name, first, steps):
+    inputs = load_inputs(load_system(case(f"{name}/system.toml")))
     assert inputs.start == pd.Timestamp(first, tz="UTC")
     assert inputs.outlook(inputs.start, 10_000).steps == steps
