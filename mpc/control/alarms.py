@@ -17,6 +17,7 @@ class Alarm(NamedTuple):
     message: str
     severity: Literal["warning", "critical"] = "warning"
     reservoir: str | None = None
+    size: float = 0.0  # how bad it is, among the occurrences of this alarm
 
 
 def alarms_of(conditions: Conditions, estimate: Estimate, decision: Decision) -> Iterator[Alarm]:
@@ -35,7 +36,9 @@ def alarms_of(conditions: Conditions, estimate: Estimate, decision: Decision) ->
             yield alarm._replace(severity="critical") if blind else alarm
     for miss in plan.violations if plan else ():
         subject = f"{miss.reservoir or 'cascade'} {miss.name}"
-        alarm = Alarm("violation", subject, miss.message, reservoir=miss.reservoir)
+        alarm = Alarm(
+            "violation", subject, miss.message, reservoir=miss.reservoir, size=miss.amount
+        )
         yield alarm._replace(severity="critical") if miss.kind == "limit" else alarm
     if plan is None:
         yield from _levels_outside(conditions)
@@ -53,7 +56,7 @@ def _levels_outside(conditions: Conditions) -> Iterator[Alarm]:
             limit = getattr(reservoir, key)
             if limit is not None and (miss := sign * (level - conditions.first(limit))) > 1e-3:
                 message = f"{key} at {name} is missed by {miss:.4g} m, and there is no plan"
-                yield Alarm("violation", f"{name} {key}", message, "critical", name)
+                yield Alarm("violation", f"{name} {key}", message, "critical", name, miss)
 
 
 def _printable(text: str) -> str:

@@ -17,6 +17,7 @@ from mpc.common.units import format_duration
 from mpc.system.schema.fields import Number, PriceValue, RiverDuration, Table, Time, Value, Zone
 from mpc.system.schema.gates import GATES, Outlet
 from mpc.system.schema.goals import RAMPS, Goal
+from mpc.system.schema.notify import Notify
 from mpc.system.schema.opcua import OpcUa
 from mpc.system.schema.operation import DEFAULT_STEPS, Operation
 from mpc.system.schema.plant import PlantSettings
@@ -107,6 +108,7 @@ class System(Table):
     plant: PlantSettings = PlantSettings()
     operation: Operation = Operation()
     opcua: OpcUa | None = None
+    notify: Notify | None = None
 
     _path: Path = PrivateAttr(default=Path("system.toml"))
     _document: dict[str, Any] = PrivateAttr(default_factory=dict)

@@ -8,7 +8,13 @@ from pydantic import Field
 from mpc.system.schema.fields import Duration, Fraction, Level, Table
 
 Span = Annotated[Duration, Field(gt=timedelta(0))]
-DEFAULT_STEPS = {"max_age": 1, "max_bridge": 6, "bias_time": 12, "audit_every": 24}
+DEFAULT_STEPS = {
+    "max_age": 1,
+    "max_bridge": 6,
+    "bias_time": 12,
+    "audit_every": 24,
+    "max_downtime": 6,
+}
 
 
 class Operation(Table):
@@ -26,6 +32,7 @@ class Operation(Table):
     delay: Duration | None = None  # 1/20, and at most 30 s
     deadline: Span | None = None  # 1/4, and at most 5 min
     expiry: Span | None = None  # 1.5
+    max_downtime: Span | None = None  # after a longer gap it resumes in advisory
     lease: Annotated[Duration, Field(ge=timedelta(seconds=1))] = timedelta(seconds=30)
     retention: Span | None = None  # of plans and their inputs; for ever if left out
     data_retention: Span | None = None  # of measurements and forecasts; likewise

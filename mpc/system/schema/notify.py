@@ -1,0 +1,7 @@
+"""`[notify]`: where alarms are sent."""
+
+from mpc.system.schema.fields import Table
+
+
+class Notify(Table):
+    pass
