@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-lowest lint bench clean
 
 demo: .venv/.product
 	$(BIN)/headrace demo
 
 test: .venv/.dev
 	$(BIN)/pytest -n 2 --dist worksteal
+
+test-lowest: .venv-lowest/.lowest
+	$(LOWEST)/pytest -n 2 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -28,6 +32,17 @@ bench: .venv-bench/.bench
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ .venv/.product
 
+# The oldest dependencies that pyproject.toml allows, with the newest of all else: their own
+# dependencies and the test tools.
+.venv-lowest/.lowest: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(LOWEST)/pip install --quiet uv
+	$(LOWEST)/uv pip compile --quiet --python $(LOWEST)/python --resolution lowest-direct \
+		--extra postgres --extra opcua --extra cluster pyproject.toml -o .venv-lowest/pins.txt
+	$(LOWEST)/uv pip install --quiet --python $(LOWEST)/python \
+		--constraint .venv-lowest/pins.txt --editable ".[dev]"
+	touch $@
+
 # The peers pin their own dependencies, so they get an environment of their own.
 .venv-bench/.bench: pyproject.toml
 	$(PYTHON) -m venv .venv-bench
@@ -35,4 +50,4 @@ bench: .venv-bench/.bench
 	touch $@
 
 clean:
-	rm -rf .venv .venv-bench
+	rm -rf .venv .venv-lowest .venv-bench
