@@ -1,5 +1,6 @@
 """Alarms. One stays open until it has both cleared and been acknowledged."""
 
+import math
 from collections.abc import Collection, Iterable
 from datetime import datetime
 from typing import Any
@@ -21,11 +22,16 @@ def set_alarms(
 
     One that comes back before it is acknowledged is counted again, so chatter fills no list.
     """
-    wanted = {(alarm.kind, alarm.subject): alarm for alarm in active}
+    wanted: dict[tuple[str, str], Alarm] = {}
+    for each in active:
+        key = (each.kind, each.subject)
+        wanted[key] = max(each, wanted.get(key, each), key=lambda a: _rank(a.severity, a.size))
     new = []
     for row in connection.execute(_OPEN).all():
         if alarm := wanted.pop((row.kind, row.subject), None):
-            change = {**alarm._asdict(), "seen": time, "count": row._mapping["count"] + 1}
+            change = _as_last(alarm, time) | {"count": row._mapping["count"] + 1}
+            if _rank(alarm.severity, alarm.size) > _rank(row.worst_severity, row.worst_size):
+                change |= _as_worst(alarm)
             if (row.severity, alarm.severity) == ("warning", "critical"):
                 change |= {"acknowledged": None, "acknowledged_by": None}
             connection.execute(_CHANGE, {"alarm": row.id, "cleared": None, **change})
@@ -33,9 +39,27 @@ def set_alarms(
         elif row.kind in kinds and row.cleared is None:
             connection.execute(_CHANGE, {"alarm": row.id, "cleared": time})
     if wanted:
-        rows = [{**a._asdict(), "raised": time, "seen": time, "count": 1} for a in wanted.values()]
-        connection.execute(alarms.insert(), rows)
+        connection.execute(alarms.insert(), [_as_new(alarm, time) for alarm in wanted.values()])
     return [*new, *wanted.values()]
+
+
+def _rank(severity: str | None, size: float | None) -> tuple[bool, float]:
+    return severity == "critical", -math.inf if size is None or math.isnan(size) else size
+
+
+def _as_new(alarm: Alarm, time: datetime) -> dict[str, Any]:
+    first = {"kind": alarm.kind, "subject": alarm.subject, "first_message": alarm.message}
+    return first | {"raised": time, "count": 1} | _as_last(alarm, time) | _as_worst(alarm)
+
+
+def _as_last(alarm: Alarm, time: datetime) -> dict[str, Any]:
+    said = {"message": alarm.message, "severity": alarm.severity}
+    return said | {"reservoir": alarm.reservoir, "seen": time}
+
+
+def _as_worst(alarm: Alarm) -> dict[str, Any]:
+    size = float(alarm.size)
+    return {"worst_message": alarm.message, "worst_severity": alarm.severity, "worst_size": size}
 
 
 def open_alarms(connection: Connection) -> list[dict[str, Any]]:

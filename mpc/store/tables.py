@@ -148,6 +148,10 @@ alarms = Table(
     Column("cleared", Moment),
     Column("acknowledged", Moment),
     Column("acknowledged_by", Text),
+    Column("first_message", Text),
+    Column("worst_message", Text),
+    Column("worst_severity", Text),
+    Column("worst_size", Double),
     _index("alarms_open", "kind", where="cleared IS NULL OR acknowledged IS NULL"),
 )
 

@@ -268,3 +268,12 @@ def test_reading_history_takes_no_more_work_as_it_grows(site, api):
     lengthen(site, 3000)
     assert [work(path) for path in reads(site)] == pytest.approx(short, rel=0.2, abs=10)
     assert work("/cycles?fell_back=true") > 200  # this one scans, so a scan would show
+
+
+def test_an_alarm_shows_its_first_and_its_worst_text(site, api):
+    for text, size in (("first", 1), ("worst", 3), ("last", 2)):
+        with site.db.writing() as connection:
+            store.set_alarms(connection, START, [Alarm("test", "pond", text, size=size)])
+    for alarm in (api.get("/alarms").json()[0], api.get("/status").json()["alarms"][0]):
+        texts = [alarm[key] for key in ("first_message", "worst_message", "message")]
+        assert texts == ["first", "worst", "last"]

@@ -54,7 +54,10 @@ class Alarm(BaseModel):
     kind: str
     reservoir: str | None
     severity: Literal["warning", "critical"]
-    message: str
+    message: str = Field(description="Of the last occurrence")
+    first_message: str | None = Field(description="Null if a release before 0.3 did not keep it")
+    worst_message: str | None = Field(description="Of the largest of the most severe occurrences")
+    worst_severity: Literal["warning", "critical"] | None
     raised: datetime
     seen: datetime
     count: int
