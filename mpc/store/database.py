@@ -189,12 +189,28 @@ def _postgresql(url: URL, client: str) -> Engine:
     except ImportError:
         raise InputError('PostgreSQL needs an extra: pip install "headrace[postgres]"') from None
 
-    @event.listens_for(engine, "connect")
+    @event.listens_for(engine, "connect", insert=True)  # before SQLAlchemy's own first queries
     def prepare(connection: Any, _: object) -> None:
+        encoding = connection.info.parameter_status("server_encoding")
         connection.execute(
-            f"SET TIME ZONE 'UTC'; SET lock_timeout = '{LOCK_WAIT}s'; "
+            f"SET client_encoding = '{encoding}'; SET DateStyle = 'ISO, YMD'; "
+            f"SET extra_float_digits = 3; SET TIME ZONE 'UTC'; SET lock_timeout = '{LOCK_WAIT}s'; "
             f"SET idle_in_transaction_session_timeout = '{_IDLE_LIMIT}s'"
         )
         connection.commit()
+        if encoding == "SQL_ASCII":
+            _read_text_as_utf8(connection)
 
     return engine
+
+
+def _read_text_as_utf8(connection: Any) -> None:
+    """SQL_ASCII stores any bytes. Asked for UTF-8, the server would fail on one bad row."""
+    from psycopg.adapt import Loader
+
+    class Utf8(Loader):
+        def load(self, data: Any) -> str:
+            return bytes(data).decode(errors="replace")
+
+    for kind in (0, "text", "varchar", "bpchar", "name", '"char"'):  # 0: those with no loader
+        connection.adapters.register_loader(kind, Utf8)
