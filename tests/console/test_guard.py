@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import httpx
 import pytest
@@ -54,7 +55,7 @@ def test_it_does_not_start_beyond_loopback_without_a_token(headrace, tmp_path, m
     assert [access_at(host, None).loopback for host in ("127.0.0.1", "::1")] == [True, True]
     made = CliRunner().invoke(cli.app, ["token", "day-shift"]).stdout.split()[0]
     access = access_at("::", None)
-    assert (access.loopback, access.tokens.name_of(made)) == (False, "day-shift")
+    assert (access.loopback, access.tokens.find(made).name) == (False, "day-shift")
     assert made not in (tmp_path / "headrace.tokens").read_text()
 
 
@@ -77,11 +78,53 @@ def test_tokens_come_and_go_without_a_restart(site, api, caplog):
             add_token(site.tokens, name)
     revoke_token(site.tokens, "night-shift")
     assert api.post("/mode", json=PAUSE, headers=night).status_code == 401
-    assert api.get("/identity").json() == {"name": "day-shift"}
+    assert api.get("/identity").json()["name"] == "day-shift"
     site.tokens.write_text(site.tokens.read_text() + site.token)
     assert api.get("/identity").status_code == 401
     assert "mended" in caplog.text
     assert site.token not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("given", "rights"),
+    [
+        ("read", ["read"]),
+        ("send", ["send"]),
+        ("act", ["read", "act"]),
+        ("send,read", ["read", "send"]),
+    ],
+)
+def test_a_token_can_be_limited_to_reading_sending_or_acting(site, api, given, rights):
+    command = ["token", "limited", "--rights", given, "--tokens", str(site.tokens)]
+    made = CliRunner().invoke(cli.app, command).stdout.split()[0]
+    api.headers["authorization"] = f"Bearer {made}"
+    assert api.get("/identity").json() == {"name": "limited", "rights": rights}
+    needs = {("GET", url): "read" for url in routes(site, "get") if "identity" not in url}
+    for url in routes(site, "post"):
+        needs["POST", url] = "send" if url.endswith(("/measurements", "/forecasts")) else "act"
+    for (method, url), needed in needs.items():
+        answer = api.request(method, url, json=[], params={"limit": 0, "units": "none"})
+        assert (answer.status_code != 403) == (needed in rights), url
+        assert needed in rights or answer.json()["detail"].endswith(f"but not {needed}")
+    listed = CliRunner().invoke(cli.app, ["token", "--tokens", str(site.tokens)]).stdout
+    assert listed.splitlines() == ["day-shift", f"limited ({', '.join(rights)})"]
+
+
+def test_a_token_from_an_earlier_release_keeps_all_its_rights(site, api, connect):
+    release = Path(__file__).parents[1] / "release" / "v0_1_0"
+    site.tokens.write_bytes((release / "headrace.tokens").read_bytes())
+    add_token(site.tokens, "historian", ["send"])
+    api.headers["authorization"] = f"Bearer {(release / 'token.txt').read_text().strip()}"
+    assert api.get("/identity").json()["rights"] == ["read", "send", "act"]
+    assert connect(site, signed=False).get("/identity").json() == {"name": None, "rights": ["read"]}
+
+
+def test_a_right_that_is_misspelt_grants_nothing(site, api):
+    for rights in (["raed"], [""], []):
+        with pytest.raises(InputError, match="rights are read, send and act"):
+            add_token(site.tokens, "limited", rights)
+    site.tokens.write_text(f"{site.tokens.read_text().strip()} raed")
+    assert api.get("/identity").status_code == 401
 
 
 def test_no_other_site_can_act_or_read(site, api):

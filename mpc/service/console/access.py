@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from mpc.service.console.tokens import Tokens
+from mpc.service.console.tokens import Token, Tokens
 from mpc.system import InputError
 
 API = "/api/v1"
@@ -20,6 +20,7 @@ MAX_BODY = 64_000  # bytes
 MAX_DATA = 2_000_000  # of measurements or a forecast
 _PATIENCE = 30.0  # s for a body to arrive
 _PROXIED = ("forwarded", "x-forwarded-for", "x-forwarded-host")
+_DATA = (f"{API}/measurements", f"{API}/forecasts")
 
 # Plotly fills an empty <style>, whose digest this is, and styles its labels by attribute.
 _POLICY = (
@@ -71,7 +72,7 @@ def refusal(status: int, cause: str) -> Response:
 
 
 class AccessControl:
-    """Middleware, so that a route cannot be added without it. It sets `request.state.who`."""
+    """Middleware, so that no route can be added without it. It sets a request's `who` and `rights`."""
 
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self.app, self.access = app, access
@@ -88,7 +89,9 @@ class AccessControl:
             await send(message)
 
         try:
-            scope.setdefault("state", {})["who"] = self._admit(scope)
+            token = self._admit(scope)
+            who, rights = (token.name, token.rights) if token else (None, ("read",))
+            scope.setdefault("state", {}).update(who=who, rights=rights)
             body = await _read_body(scope, receive)
         except HTTPException as error:
             return await refusal(error.status_code, error.detail)(scope, receive, marked)
@@ -99,7 +102,7 @@ class AccessControl:
 
         return await self.app(scope, again, marked)
 
-    def _admit(self, scope: Scope) -> str | None:
+    def _admit(self, scope: Scope) -> Token | None:
         headers, path = Headers(scope=scope), scope["path"]
         host, reads = headers.get("host", ""), scope["method"] in ("GET", "HEAD")
         if self.access.loopback and not is_loopback(re.sub(r":\d+$", "", host)):
@@ -113,18 +116,28 @@ class AccessControl:
 
         scheme, _, token = headers.get("authorization", "").partition(" ")
         if scheme.lower() == "bearer":
-            if (who := self.access.tokens.name_of(token.strip())) is None:
+            if (known := self.access.tokens.find(token.strip())) is None:
                 raise HTTPException(401, "this token is not known, or has been revoked")
-            return who
+            _check_rights(known, path, reads)
+            return known
         if reads and self.access.loopback and not any(name in headers for name in _PROXIED):
             return None
         what = "reading from another machine" if reads else "every write"
         raise HTTPException(401, f"{what} needs a named token: Authorization: Bearer TOKEN")
 
 
+def _check_rights(token: Token, path: str, reads: bool) -> None:
+    """Any write but of data is an action, so a new route is closed to the weaker tokens."""
+    needed = "read" if reads else "send" if path in _DATA else "act"
+    if needed not in token.rights and not (reads and path == f"{API}/identity"):
+        raise HTTPException(
+            403, f"the token of {token.name} may {' and '.join(token.rights)}, but not {needed}"
+        )
+
+
 async def _read_body(scope: Scope, receive: Receive) -> bytes:
     """Counted as it comes, since a chunked body states no length."""
-    most = MAX_DATA if scope["path"] in (f"{API}/measurements", f"{API}/forecasts") else MAX_BODY
+    most = MAX_DATA if scope["path"] in _DATA else MAX_BODY
     too_large = HTTPException(413, f"the body is over the limit of {most:,} bytes")
     stated = Headers(scope=scope).get("content-length", "")
     if stated.isdecimal() and float(stated) > most:

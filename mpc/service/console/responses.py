@@ -21,6 +21,7 @@ class Refusal(BaseModel):
 
 class Identity(BaseModel):
     name: str | None = Field(description="Of the token that came with the request")
+    rights: list[Literal["read", "send", "act"]] = Field(description="What the caller may do")
 
 
 class Count(BaseModel):

@@ -5,17 +5,27 @@ import hmac
 import logging
 import re
 import secrets
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from mpc.common.errors import InputError, suggest
 from mpc.common.files import replacing
 
 DEFAULT = "headrace.tokens"
+RIGHTS = ("read", "send", "act")
 
 log = logging.getLogger(__name__)
 
 _NAME = r"\w[\w.@-]{0,63}"
-_LINE = re.compile(rf"({_NAME})\s+sha256:([0-9a-f]{{64}})")
+_RIGHT = f"(?:{'|'.join(RIGHTS)})"
+_LINE = re.compile(rf"({_NAME})\s+sha256:([0-9a-f]{{64}})(?:\s+({_RIGHT}(?:,{_RIGHT})*))?")
+
+
+class Token(NamedTuple):
+    name: str
+    digest: str
+    rights: tuple[str, ...]
 
 
 class Tokens:
@@ -28,7 +38,7 @@ class Tokens:
         self.count = len(read_tokens(self.path))  # at the start
         self._fault: str | None = None
 
-    def name_of(self, token: str) -> str | None:
+    def find(self, token: str) -> Token | None:
         try:
             known, self._fault = read_tokens(self.path), None
         except InputError as error:
@@ -36,12 +46,12 @@ class Tokens:
                 log.error("no token is accepted until their file is mended: %s", error)
             known, self._fault = {}, str(error)
         given = _digest(token)
-        names = [name for name, digest in known.items() if hmac.compare_digest(digest, given)]
-        return names[0] if names else None
+        found = [each for each in known.values() if hmac.compare_digest(each.digest, given)]
+        return found[0] if found else None
 
 
-def read_tokens(path: Path) -> dict[str, str]:
-    """Digests by name. A file that does not exist holds none."""
+def read_tokens(path: Path) -> dict[str, Token]:
+    """By name. A file that does not exist holds none, and a line with no rights gives all."""
     try:
         lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
     except FileNotFoundError:
@@ -51,13 +61,14 @@ def read_tokens(path: Path) -> dict[str, str]:
     tokens = {}
     for number, line in enumerate(lines, start=1):
         if match := _LINE.fullmatch(line.strip()):
-            tokens[match[1]] = match[2]
+            rights = _rights(match[3].split(",")) if match[3] else RIGHTS
+            tokens[match[1]] = Token(match[1], match[2], rights)
         elif line.strip():  # it is not quoted, since it may be a token that was pasted in
             raise InputError(f"{path}: line {number} is not as `headrace token NAME` writes it")
     return tokens
 
 
-def add_token(path: Path, name: str) -> str:
+def add_token(path: Path, name: str, rights: Iterable[str] = RIGHTS) -> str:
     """Make a token and return it. It cannot be had again."""
     tokens = read_tokens(path)
     if not re.fullmatch(_NAME, name):
@@ -67,7 +78,7 @@ def add_token(path: Path, name: str) -> str:
     if name in tokens:
         raise InputError(f"{path}: {name} has a token already; revoke it first")
     token = f"hr_{secrets.token_hex(20)}"
-    _write(path, tokens | {name: _digest(token)})
+    _write(path, tokens | {name: Token(name, _digest(token), _rights(rights))})
     return token
 
 
@@ -78,13 +89,25 @@ def revoke_token(path: Path, name: str) -> None:
     _write(path, tokens)
 
 
+def _rights(given: Iterable[str]) -> tuple[str, ...]:
+    """Whoever acts may read too, since nobody should act on a river that they cannot see."""
+    chosen = set(given)
+    if unknown := chosen - set(RIGHTS) if chosen else {""}:
+        raise InputError(f"a token's rights are read, send and act, not {min(unknown)!r}")
+    return tuple(r for r in RIGHTS if r in chosen or (r == "read" and "act" in chosen))
+
+
 def _digest(token: str) -> str:
     """A token is 160 random bits, so a slow hash would add nothing."""
     return hashlib.sha256(token.encode(errors="replace")).hexdigest()
 
 
-def _write(path: Path, tokens: dict[str, str]) -> None:
+def _write(path: Path, tokens: dict[str, Token]) -> None:
     with replacing(path) as draft:
-        lines = (f"{name} sha256:{digest}\n" for name, digest in tokens.items())
-        draft.write_text("".join(lines), encoding="utf-8")
+        draft.write_text("".join(map(_line, tokens.values())), encoding="utf-8")
         draft.chmod(0o644)  # the daemon may run as another user, but only the owner may add one
+
+
+def _line(token: Token) -> str:
+    limit = "" if token.rights == RIGHTS else f" {','.join(token.rights)}"
+    return f"{token.name} sha256:{token.digest}{limit}\n"

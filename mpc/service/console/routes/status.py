@@ -60,8 +60,8 @@ def system(db: Db) -> Any:
 
 @router.get("/identity", response_model=responses.Identity)
 async def identity(request: Request) -> Any:
-    """The name that the record would give to this caller's actions."""
-    return {"name": request.state.who}
+    """The name that the record would give to this caller's actions, and the caller's rights."""
+    return {"name": request.state.who, "rights": request.state.rights}
 
 
 @router.get("/local-time", response_model=responses.LocalTime)
