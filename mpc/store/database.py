@@ -20,10 +20,13 @@ DEFAULT = "headrace.db"
 LOCK_WAIT = 5.0  # s
 _SETUP_WAIT = 60.0  # s for another process that is setting up the same database
 _IDLE_LIMIT = 60  # s; then PostgreSQL ends the transaction of a frozen client
+_LOCK_NOT_AVAILABLE = "55P03"  # PostgreSQL's code
 
 
 class DatabaseError(NoResultError):
     """The database is down, locked or full. Nothing of the transaction was kept."""
+
+    locked = False  # it gave up waiting for another's lock
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,7 @@ class Database:
                     work(connection)
                 return
             except DatabaseError as error:
-                cause = str(error).removeprefix(self.name)
-                if not ("locked" in cause or "lock timeout" in cause) or time.monotonic() > give_up:
+                if not error.locked or time.monotonic() > give_up:
                     raise
 
     @contextmanager
@@ -80,10 +82,13 @@ class Database:
             with self.engine.connect() as connection:
                 yield connection
         except (exc.DBAPIError, exc.TimeoutError) as error:
-            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+            original = getattr(error, "orig", error)
+            cause = str(original).strip().partition("\n")[0]
             for secret in self.secrets:
                 cause = cause.replace(secret, "***")
-            raise DatabaseError(f"{self.name}: {cause}") from None
+            failure = DatabaseError(f"{self.name}: {cause}")
+            failure.locked = _is_lock_timeout(original)
+            raise failure from None
 
     def close(self) -> None:
         self.engine.dispose()
@@ -117,6 +122,13 @@ def open_database(where: str | Path = DEFAULT, *, create: bool = False) -> Datab
         db.close()
         raise InputError(str(error)) from None
     return db
+
+
+def _is_lock_timeout(error: object) -> bool:
+    """By the driver's code: its text may be translated, or quote any name."""
+    primary = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    on_sqlite = primary in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
+    return on_sqlite or getattr(error, "sqlstate", None) == _LOCK_NOT_AVAILABLE
 
 
 def _url(where: str) -> URL:
@@ -174,7 +186,7 @@ def _sqlite(url: URL, create: bool) -> Engine:
                 connection.execute("PRAGMA journal_mode = WAL")
                 return
             except sqlite3.OperationalError as error:  # this one does not wait for a lock
-                if "locked" not in str(error) or time.monotonic() > give_up:
+                if not _is_lock_timeout(error) or time.monotonic() > give_up:
                     raise
                 time.sleep(0.02)
 

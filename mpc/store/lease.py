@@ -2,7 +2,6 @@
 
 import os
 import socket
-from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
@@ -27,17 +26,7 @@ class Lease(NamedTuple):
     holder: str | None
     host: str | None
     pid: int | None
-    born: float | None  # with the pid, this tells the holder's process from any other
     renewed: datetime | None
-
-    def process(self) -> psutil.Process | None:
-        """The holder's, if it runs on this host."""
-        with suppress(psutil.Error):
-            if self.host == this_host() and self.pid is not None:
-                process = psutil.Process(self.pid)
-                if process.status() != psutil.STATUS_ZOMBIE and _born(process) == self.born:
-                    return process
-        return None
 
     def is_vacant(self) -> bool:
         """Given up, or its holder is known to be dead."""
@@ -62,7 +51,7 @@ def take_lease(connection: Connection, seen: Lease, holder: str) -> int | None:
     """The new token; None if anyone has touched the lease since it was `seen`."""
     unchanged = lease.update().where(lease.c.token == seen.token, lease.c.beat == seen.beat)
     row = {"token": seen.token + 1, "holder": holder, "renewed": datetime.now(UTC)}
-    row |= {"host": this_host(), "pid": os.getpid(), "born": _born(psutil.Process())}
+    row |= {"host": this_host(), "pid": os.getpid()}
     return seen.token + 1 if connection.execute(unchanged, row).rowcount else None
 
 
@@ -83,7 +72,3 @@ def this_host() -> str:
         return f"{socket.gethostname()} {Path('/proc/self/ns/pid').readlink()}"
     except OSError:
         return socket.gethostname()
-
-
-def _born(process: psutil.Process) -> float:
-    return float(round(process.create_time() - psutil.boot_time()))

@@ -216,7 +216,6 @@ lease = Table(
     Column("holder", Text),
     Column("host", Text),
     Column("pid", Integer),
-    Column("born", Double),
     Column("renewed", Moment),
 )
 

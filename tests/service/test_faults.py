@@ -90,7 +90,9 @@ def test_kill_9_loses_and_doubles_nothing(start, inline, tmp_path, either):
     assert_same(either, mpc.replay(path, steps=steps))
 
 
-def test_of_two_daemons_one_acts_and_a_frozen_one_is_replaced(start, tmp_path, either):
+def test_of_two_daemons_one_acts_and_a_frozen_one_is_replaced_but_never_killed(
+    start, tmp_path, either
+):
     path = write_river(tmp_path, '[operation]\nlease = "2s"')
     daemons = [start("run", path, "--db", either, *BUSY, lock_wait=1) for _ in range(2)]
     for daemon in daemons:
@@ -104,14 +106,18 @@ def test_of_two_daemons_one_acts_and_a_frozen_one_is_replaced(start, tmp_path, e
     frozen.logs("taken over", woken + 1)
 
     frozen, standby = freeze_the_leader(daemons, either, writing=True)
-    goes_on(standby, either)
     if either.startswith("postgresql"):
+        goes_on(standby, either)
         frozen.resume()
         standby.kill()
         goes_on(frozen, either)
         stop(frozen)
-    else:  # nothing else frees a SQLite lock
-        assert frozen.wait(60) == -signal.SIGKILL
+    else:
+        time.sleep(3.5)  # the lease, and a wait for the lock
+        standby.logs("is locked")
+        assert frozen.status() == psutil.STATUS_STOPPED  # the standby has not killed it
+        frozen.kill()  # as the watchdog would: nothing else frees a SQLite lock
+        goes_on(standby, either)
         stop(standby)
     assert_every_step_once(either)
 

@@ -72,7 +72,7 @@ def refusal(status: int, cause: str) -> Response:
 
 
 class AccessControl:
-    """Middleware, so that no route can be added without it. It sets a request's `who` and `rights`."""
+    """Middleware, so that no route is without it. It sets a request's `who` and `rights`."""
 
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self.app, self.access = app, access

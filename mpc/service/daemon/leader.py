@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from time import monotonic
 
-import psutil
 from sqlalchemy import Connection, text
 
 from mpc.store import Database, DatabaseError
@@ -45,8 +44,8 @@ class Leader:
             with self.db.writing() as connection:
                 self.token = take_lease(connection, lease, self.db.client)
         except DatabaseError as error:
-            if not ours and "lock" in str(error):
-                self._evict(lease)
+            if error.locked and not ours and not self.db.is_sqlite:
+                self._end_transactions(lease)
             raise
         if self.token is not None:
             log.info("leading", extra={"token": self.token})
@@ -77,13 +76,11 @@ class Leader:
             with suppress(DatabaseError), self.db.writing() as connection:
                 give_up_lease(connection, token)
 
-    def _evict(self, lease: Lease) -> None:
-        """A leader that froze inside a transaction holds the lock that would replace it."""
-        if not self.db.is_sqlite:
-            with self.db.reading() as connection:
-                connection.execute(_END_SESSIONS, {"holder": lease.holder})
-        elif process := lease.process():  # SQLite frees a lock only when its process ends
-            with suppress(psutil.Error):
-                if process.status() in (psutil.STATUS_STOPPED, psutil.STATUS_TRACING_STOP):
-                    log.warning("killing the frozen leader", extra={"leader": lease.pid})
-                    process.kill()
+    def _end_transactions(self, lease: Lease) -> None:
+        """A leader that froze inside a transaction holds the lock that would replace it.
+
+        PostgreSQL can be asked to drop its session. SQLite frees a lock only when its process
+        ends, which is left to the watchdog.
+        """
+        with self.db.reading() as connection:
+            connection.execute(_END_SESSIONS, {"holder": lease.holder})

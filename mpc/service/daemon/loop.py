@@ -16,6 +16,7 @@ from mpc.service.daemon.solver_process import STARTUP, SolverLostError, SolverPr
 from mpc.service.daemon.timing import is_undecided
 from mpc.service.monitoring.health import Health
 from mpc.service.monitoring.job_errors import ClockError, JobErrors
+from mpc.service.monitoring.liveness import Liveness
 from mpc.store import Database, DatabaseError, River, read_river
 from mpc.store.cycles import Step, last_step
 from mpc.store.simulation import plant_span
@@ -44,7 +45,7 @@ class Daemon:
         self.job_errors = JobErrors(self.leader, self.health)
         self.link_time: datetime | None = None  # of the newest readings that came by OPC UA
         self.failure: Exception | None = None  # what ended the run
-        self.last_tick = monotonic()  # when the loop last came round
+        self.liveness = Liveness()
         self._progress = progress
         self._adopted: tuple[int | None, Setup] | None = None  # with the lease's token
         self.seen: Step | None = None
@@ -68,7 +69,7 @@ class Daemon:
 
     def _do_what_is_due(self) -> bool:
         """Says whether more may be due."""
-        self.last_tick = monotonic()
+        self.liveness.last_tick = monotonic()
         if self.reload_asked.is_set():
             self._reload()
         leading = self._lead()

@@ -1,9 +1,6 @@
 """The daemon's other jobs. Each has its own thread, so none delays a cycle."""
 
-from time import monotonic
-
 from mpc.service.daemon.loop import Daemon
-from mpc.service.daemon.solver_process import STARTUP
 from mpc.store import open_alarms
 from mpc.store.cycles import last_step
 from mpc.store.retention import prune_data, prune_plans
@@ -11,8 +8,8 @@ from mpc.store.retention import prune_data, prune_plans
 
 def keep_lease(daemon: Daemon) -> None:
     """Not for a loop that hangs, which would then keep the standby out for ever."""
-    with daemon.job_errors.catching("lease"):
-        if monotonic() - daemon.last_tick < daemon.setup.timing.deadline + 2 * STARTUP:
+    with daemon.job_errors.catching("lease"), daemon.liveness.asking_database():
+        if not daemon.liveness.is_stuck(daemon.setup.timing.deadline):
             daemon.leader.renew()
         with daemon.db.reading() as connection:
             daemon.health.count_alarms(open_alarms(connection))

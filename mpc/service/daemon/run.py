@@ -19,6 +19,7 @@ from mpc.service.daemon.solver_process import SolverProcess
 from mpc.service.daemon.timing import Every, parse_speed
 from mpc.service.ingest.inbox import Inbox
 from mpc.service.monitoring.logs import keep_secret
+from mpc.service.monitoring.watchdog import Watchdog
 from mpc.service.records import summarize
 from mpc.service.signals import on_signals
 from mpc.store import open_database
@@ -91,6 +92,7 @@ def schedule(daemon: Daemon) -> None:
     defaults = {"coalesce": True, "max_instances": 1, "misfire_grace_time": None}
     scheduler = BackgroundScheduler(timezone=UTC, job_defaults=defaults)
     inbox, link, setup, offset = Inbox(daemon), None, None, 0.0
+    watchdog = Watchdog()
     scheduler.start()
     try:
         while not daemon.stop.is_set():
@@ -104,9 +106,12 @@ def schedule(daemon: Daemon) -> None:
                     link = Link(daemon)
                 for name, (job, seconds) in _jobs(daemon, inbox).items():
                     scheduler.add_job(job, Every(seconds), id=name, replace_existing=True)
+            if not daemon.liveness.is_hung(daemon.setup.timing.deadline):
+                watchdog.keep_alive()
             time.sleep(0.05)  # a wait on the event could deadlock with the signal that sets it
     finally:
         daemon.stop.set()
+        watchdog.close()
         scheduler.shutdown()
         if link:
             link.join()

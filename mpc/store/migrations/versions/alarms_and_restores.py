@@ -16,3 +16,4 @@ def upgrade() -> None:
         """UPDATE alarms SET worst_message = message, worst_severity = severity, worst_size = 0,
         first_message = CASE WHEN count = 1 THEN message END"""
     )
+    op.drop_column("lease", "born")
