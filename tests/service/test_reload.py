@@ -5,6 +5,7 @@ import pytest
 import mpc
 from mpc import store
 from mpc.service.daemon.setup import Options
+from mpc.system import InputError
 from tests.rivers import HOUR, START
 from tests.store.rig import sql, write_river
 
@@ -18,6 +19,8 @@ storage = { area = 360000, bottom = 190 }
 inflow = 40
 turbine = { max_flow = 100, efficiency = 0.9 }
 """
+RENAMED = THIRD.replace("side", "brook")
+SPILLWAY = "spillway = {}"
 
 
 def change(rig, more="", **swaps):
@@ -71,14 +74,68 @@ def test_a_level_without_a_reading_survives_a_new_storage_curve_and_a_new_reserv
     assert levels == pytest.approx({"upper": 107, "lower": 55, "side": 203})
 
 
-def test_a_pin_on_a_reservoir_that_has_gone_is_ignored_aloud(make_rig):
+def pin(rig, flow="turbine", hours=1):
+    start = START + hours * HOUR
+    store.add_pin(rig.db, "side", flow, 5, "operator", "test", start=start, end=9 * HOUR)
+
+
+@pytest.mark.parametrize(
+    ("flow", "hours", "changed"),
+    [
+        ("turbine", 1, RENAMED),
+        ("turbine", 50, ""),
+        ("spill", 1, THIRD),
+        ("turbine", 1, THIRD.replace("max_flow = 100", "max_flow = 4") + SPILLWAY),
+    ],
+    ids=["renamed", "removed_before_it_starts", "gate_removed", "gate_too_small"],
+)
+def test_a_reload_that_would_drop_a_pin_is_refused(make_rig, flow, hours, changed):
+    rig = make_rig(THIRD + SPILLWAY)
+    version = rig.step(0).row["version"]
+    pin(rig, flow, hours)
+    change(rig, changed)
+    cycle = rig.step(1)
+    assert (cycle.row["version"], cycle.row["source"]) == (version, "warm")
+    assert "run `headrace unpin 1`" in rig.alarms()["system refused"]
+    store.remove_pin(rig.db, 1, "operator")
+    change(rig, changed)
+    assert rig.step(2).row["version"] != version
+    assert "system refused" not in rig.alarms()
+
+
+def test_a_start_with_a_file_that_would_drop_a_pin_is_refused(make_rig, inline):
     rig = make_rig(THIRD)
     rig.step(0)
-    store.add_pin(rig.db, "side", "turbine", 5, "operator", "test", end=9 * HOUR)
+    pin(rig)
+    rig.daemon.leader.resign()
+    with pytest.raises(InputError, match=r"pin 1, on the turbine of side .* would be dropped"):
+        mpc.run(write_river(rig.path.parent, RENAMED), db=rig.url, steps=1)
+
+
+def test_a_standby_whose_file_would_drop_a_pin_takes_over_with_the_old_system(make_rig):
+    leader, standby = make_rig(THIRD), make_rig(RENAMED)
+    version = leader.step(0).row["version"]
+    standby.tick()
+    pin(leader)
+    leader.daemon.leader.resign()
+    standby.levels = leader.levels
+    cycle = standby.step(1)
+    assert cycle.row["version"] == version
+    assert cycle.plan["turbine_m3s"][0, 2] == pytest.approx(5)
+    assert "pin 1" in standby.alarms()["system refused"]
+
+
+def test_a_pin_that_has_ended_or_did_not_fit_before_stops_no_reload(make_rig):
+    rig = make_rig(THIRD)
+    version = rig.step(0).row["version"]
+    store.add_pin(rig.db, "side", "turbine", 5, "operator", "test", end=HOUR)
+    pin(rig)
+    sql(rig.url, "UPDATE pins SET reservoir = 'gone' WHERE id = 2")
     change(rig)
     del rig.levels["side"]
-    assert rig.step(1).row["fallbacks"] == []
-    assert "no longer fits" in rig.alarms()["pin 1"]
+    cycle = rig.step(2)
+    assert cycle.row["version"] != version and cycle.row["fallbacks"] == []
+    assert "no longer fits" in rig.alarms()["pin 2"]
 
 
 def test_a_new_travel_time_finds_the_last_flow_under_way(rig):

@@ -10,7 +10,7 @@ from time import monotonic, perf_counter
 from mpc.control import Alarm, Controller, run_cycle
 from mpc.service.daemon.cycle_store import CycleStore, PinsChangedError
 from mpc.service.daemon.leader import Leader
-from mpc.service.daemon.reload import adopt, reload
+from mpc.service.daemon.reload import PinDroppedError, adopt, reload, revert
 from mpc.service.daemon.setup import Options, Setup
 from mpc.service.daemon.solver_process import STARTUP, SolverLostError, SolverProcess
 from mpc.service.daemon.timing import is_undecided
@@ -71,7 +71,7 @@ class Daemon:
         """Says whether more may be due."""
         self.liveness.last_tick = monotonic()
         if self.reload_asked.is_set():
-            self._reload()
+            self._report_refusal(self._reload())
         leading = self._lead()
         with self.db.reading() as connection:
             river, last = read_river(connection), last_step(connection)
@@ -101,27 +101,42 @@ class Daemon:
         leading = self.leader.token is not None or self.leader.take_over(silence)
         self.health.role = "leader" if leading else "standby"
         if leading and self._adopted != (self.leader.token, self.setup):
-            if self.leader.stood_by and self._is_behind():
-                self._reload()  # or it would undo a change that only the leader got
-            adopt(self.leader, self.setup)
+            self._adopt()
             with suppress(NoResultError):  # then the cycles fall back, and say why
                 self.solver.wait_until_ready()
             self._adopted, self.leader.stood_by = (self.leader.token, self.setup), False
         return leading
 
-    def _reload(self) -> None:
-        with self.db.reading() as connection:
-            river = read_river(connection)
+    def _adopt(self) -> None:
+        refusal = None
+        if self.leader.stood_by and self._is_behind():
+            refusal = self._reload()  # or it would undo a change that only the leader got
+        try:
+            adopt(self.leader, self.setup)
+        except PinDroppedError as error:
+            self.setup, refusal = revert(self.db, self.setup, self.options, self.solver), error
+            adopt(self.leader, self.setup)
+        self._report_refusal(refusal)  # only now, since adopting clears that alarm
+
+    def _reload(self) -> Exception | None:
+        """Returns why the file is refused, if it is."""
         self.reload_asked.clear()
         try:
-            self.setup = reload(self.setup, self.options, river, self.solver)
+            self.setup = reload(self.db, self.setup, self.options, self.solver)
+        except DatabaseError:
+            self.reload_asked.set()
+            raise
         except (InputError, SolverLostError) as error:
-            message = f"the changed system file is refused, and the old one stays: {error}"
+            return error
+        self.health.forget_reservoirs()
+        log.info("reloaded", extra={"version": self.setup.system.version})
+        return None
+
+    def _report_refusal(self, refusal: Exception | None) -> None:
+        if refusal:
+            message = f"the changed system file is refused, and the old one stays: {refusal}"
             log.error(message, extra={"alarm": "system"})
             self.job_errors.alarm([Alarm("system", "refused", message)])
-        else:
-            self.health.forget_reservoirs()
-            log.info("reloaded", extra={"version": self.setup.system.version})
 
     def _is_behind(self) -> bool:
         with self.db.reading() as connection:

@@ -14,6 +14,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 
 from mpc.service.daemon import maintenance
 from mpc.service.daemon.loop import Daemon, Progress
+from mpc.service.daemon.reload import check_keeps_pins
 from mpc.service.daemon.setup import Options, make_setup
 from mpc.service.daemon.solver_process import SolverProcess
 from mpc.service.daemon.timing import Every, parse_speed
@@ -69,6 +70,8 @@ def run(
         database = stack.enter_context(open_database(db, create=True))
         keep_secret(database.secrets)
         river = claim(database, system, options.plant, setup.start)
+        with database.reading() as connection:
+            check_keeps_pins(connection, system)
         if river.clock != setup.start or river.start != setup.start:
             setup = make_setup(system, options, river)
         daemon = Daemon(database, setup, options, solver, stop, progress)
