@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
+from uuid import UUID
 
 import psutil
 from sqlalchemy import Connection, bindparam, select
@@ -14,6 +15,7 @@ from mpc.store.tables import lease
 
 _READ = select(*(column for column in lease.c if column.name != "id"))
 _FENCE = lease.update().where(lease.c.token == bindparam("held")).values(beat=lease.c.beat + 1)
+_RENEW = _FENCE.returning(lease.c.lineage, lease.c.beat)
 
 
 class DeposedError(Exception):
@@ -27,6 +29,8 @@ class Lease(NamedTuple):
     host: str | None
     pid: int | None
     renewed: datetime | None
+    origin: str | None
+    lineage: UUID | None
 
     def is_vacant(self) -> bool:
         """Given up, or its holder is known to be dead."""
@@ -55,10 +59,12 @@ def take_lease(connection: Connection, seen: Lease, holder: str) -> int | None:
     return seen.token + 1 if connection.execute(unchanged, row).rowcount else None
 
 
-def fence(connection: Connection, token: int) -> None:
-    """Renew the lease, and hold it until the transaction ends."""
-    if not connection.execute(_FENCE, {"held": token, "renewed": datetime.now(UTC)}).rowcount:
+def fence(connection: Connection, token: int) -> tuple[UUID, int]:
+    """Renew the lease, and hold it until the transaction ends. Returns its lineage and beat."""
+    row = connection.execute(_RENEW, {"held": token, "renewed": datetime.now(UTC)}).first()
+    if row is None or row.lineage is None:
         raise DeposedError
+    return row.lineage, row.beat
 
 
 def give_up_lease(connection: Connection, token: int) -> None:

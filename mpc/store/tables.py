@@ -2,7 +2,19 @@
 
 from typing import Any
 
-from sqlalchemy import JSON, BigInteger, Column, Double, Index, Integer, MetaData, Table, Text, text
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    Double,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    Uuid,
+    text,
+)
 
 from mpc.store.columns import Id, Moment, Raw
 from mpc.system.schema.gates import FLOW_COLUMNS
@@ -217,6 +229,8 @@ lease = Table(
     Column("host", Text),
     Column("pid", Integer),
     Column("renewed", Moment),
+    Column("origin", Text),  # where the database was when the lease was last taken
+    Column("lineage", Uuid),  # drawn anew for each origin
 )
 
 memory = Table(

@@ -77,7 +77,8 @@ def test_a_clock_set_back_decides_no_step_again(rig, back_to):
     assert rig.alarms() == {}
 
 
-def test_a_clock_that_was_years_ahead_does_not_block_the_present(rig):
+def test_a_clock_that_was_years_ahead_does_not_block_the_present(make_rig):
+    rig = make_rig('[operation]\nmax_downtime = "3000d"')
     rig.automatic().step(0)
     rig.step(50_000)
     cycle = rig.step(1)

@@ -10,6 +10,7 @@ from mpc.control import Alarm, Cycle, Received
 from mpc.control.estimation.screening import is_due
 from mpc.optimize import Pin
 from mpc.service.daemon.leader import Leader
+from mpc.service.daemon.resume import clear_once_answered
 from mpc.service.daemon.setup import Setup
 from mpc.store import read_river, set_alarms
 from mpc.store.actions import end_pause, read_pins
@@ -79,13 +80,15 @@ class CycleStore:
                 message = f"the cycle of {format_time(time)} missed its step, so it sent nothing"
                 alarms.append(Alarm("late", "overrun", message, "critical"))
                 notes.append(message)
+            resumed = clear_once_answered(connection, river)
             if last and last.time > time:
                 withdraw_setpoints(connection, time)
                 message = f"the clock went back from {format_time(last.time)}"
                 alarms.append(Alarm("clock", "back", message, "critical"))
             elif last and (missed := (time - last.until) // step):
                 message = f"no cycle ran for {missed} of the steps from {format_time(last.until)}"
-                alarms.append(Alarm("late", "missed", message))
+                if not resumed:  # which has its own alarm
+                    alarms.append(Alarm("late", "missed", message))
                 notes.append(message)
             end_pause(connection, river, time)
             add_cycle(connection, self.number, cycle, timing.expiry, self.released, notes)

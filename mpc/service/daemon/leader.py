@@ -7,6 +7,8 @@ from time import monotonic
 
 from sqlalchemy import Connection, text
 
+from mpc.service.daemon.restores import HighWaterMark, check_for_restore
+from mpc.service.daemon.resume import resume_after_restore
 from mpc.store import Database, DatabaseError
 from mpc.store.lease import DeposedError, Lease, fence, give_up_lease, read_lease, take_lease
 
@@ -27,6 +29,7 @@ class Leader:
         self.stood_by = False  # while another led
         self._seen: Lease | None = None
         self._since = monotonic()
+        self._mark = HighWaterMark()
 
     def take_over(self, silence: float) -> bool:
         """If the lease is vacant, or has not been renewed for `silence` seconds."""
@@ -36,13 +39,13 @@ class Leader:
             if self._seen is None and not lease.is_vacant():
                 log.info("standing by", extra={"leader": lease.pid})
             self._seen, self._since = lease, monotonic()
+            self._note(lease)
         ours = lease.holder == self.db.client  # a commit whose answer was lost
         if not (ours or lease.is_vacant() or monotonic() - self._since > silence):
             self.stood_by = True
             return False
         try:
-            with self.db.writing() as connection:
-                self.token = take_lease(connection, lease, self.db.client)
+            self._take(lease)
         except DatabaseError as error:
             if error.locked and not ours and not self.db.is_sqlite:
                 self._end_transactions(lease)
@@ -56,14 +59,21 @@ class Leader:
         """A transaction that only the leader can commit."""
         if (token := self.token) is None:
             raise DeposedError
+        restored = False
         try:
             with self.db.writing() as connection:
-                fence(connection, token)
+                lineage, beat = fence(connection, token)
+                if restored := beat <= self._mark.seen(lineage):
+                    raise DeposedError  # taking the lease again deals with it
                 yield connection
+            self._mark.note(lineage, beat)
         except DeposedError:
             if self.token == token:
                 self.token, self.stood_by = None, True
-                log.warning("another daemon has taken over; standing by")
+                cause = (
+                    "the database has lost writes" if restored else "another daemon has taken over"
+                )
+                log.warning(f"{cause}; standing by")
             raise
 
     def renew(self) -> None:
@@ -71,10 +81,25 @@ class Leader:
             pass
 
     def resign(self) -> None:
-        token, self.token = self.token, None
-        if token is not None:
-            with suppress(DatabaseError), self.db.writing() as connection:
+        if (token := self.token) is not None:
+            with suppress(DatabaseError, DeposedError), self.writing() as connection:
                 give_up_lease(connection, token)
+        self.token = None
+
+    def _take(self, lease: Lease) -> None:
+        """A restore is dealt with in the same transaction, so nothing is sent before that."""
+        with self.db.writing() as connection:
+            if (token := take_lease(connection, lease, self.db.client)) is None:
+                return
+            if sign := check_for_restore(connection, lease, self._mark):
+                resume_after_restore(connection, sign, lease.renewed)
+            taken = read_lease(connection)
+        self._note(taken)
+        self.token = token
+
+    def _note(self, lease: Lease) -> None:
+        if lease.lineage:
+            self._mark.note(lease.lineage, lease.beat)
 
     def _end_transactions(self, lease: Lease) -> None:
         """A leader that froze inside a transaction holds the lock that would replace it.

@@ -11,6 +11,7 @@ from mpc.control import Alarm, Controller, run_cycle
 from mpc.service.daemon.cycle_store import CycleStore, PinsChangedError
 from mpc.service.daemon.leader import Leader
 from mpc.service.daemon.reload import PinDroppedError, adopt, reload, revert
+from mpc.service.daemon.resume import is_long_gap, resume_after_gap
 from mpc.service.daemon.setup import Options, Setup
 from mpc.service.daemon.solver_process import STARTUP, SolverLostError, SolverProcess
 from mpc.service.daemon.timing import is_undecided
@@ -85,6 +86,9 @@ class Daemon:
         if self.setup.has_ended(time) or (enough and not plant_behind):
             self.stop.set()
         elif leading and undecided and self._has_readings(river, time):
+            if last and is_long_gap(self.setup.system, last, time):
+                with self.leader.writing() as connection:
+                    resume_after_gap(connection, self.setup.system, last)
             self._cycle(time, now)
             return True
         elif leading and plant_behind and (enough or monotonic() >= self._plant_due):
@@ -98,6 +102,8 @@ class Daemon:
 
     def _lead(self) -> bool:
         silence = self.setup.system.operation.lease.total_seconds()
+        if self.leader.token is None and self._adopted:
+            self._adopted = (None, self.setup)  # after a restore, a token may come again
         leading = self.leader.token is not None or self.leader.take_over(silence)
         self.health.role = "leader" if leading else "standby"
         if leading and self._adopted != (self.leader.token, self.setup):

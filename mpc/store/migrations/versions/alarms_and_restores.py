@@ -1,4 +1,4 @@
-"""An alarm's first and worst text."""
+"""An alarm's first and worst text, and the means to notice a restore."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -17,3 +17,5 @@ def upgrade() -> None:
         first_message = CASE WHEN count = 1 THEN message END"""
     )
     op.drop_column("lease", "born")
+    op.add_column("lease", sa.Column("origin", sa.Text()))
+    op.add_column("lease", sa.Column("lineage", sa.Uuid()))
