@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from mpc.cli import actions, daemon, examples, plan, replay, series, study, tokens
+from mpc.cli import actions, daemon, examples, notify, plan, replay, series, study, tokens
 
 app = typer.Typer(
     help="Model predictive control of hydropower cascades.",
@@ -22,6 +22,7 @@ for command in (plan.check, plan.plan, replay.replay, series.series):
 app.command()(study.study)
 for each in (*daemon.COMMANDS, *actions.COMMANDS, tokens.token):
     app.command(each.__name__.removesuffix("_files"))(each)
+app.command("test-notify")(notify.test_notify)
 
 
 def _print_version(asked: bool) -> None:

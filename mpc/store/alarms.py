@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, bindparam, or_, select
 
 from mpc.control import Alarm
-from mpc.store.tables import alarms
+from mpc.store.tables import alarms, notifications
 
 _a = alarms.c
 _OPEN = select(alarms).where(or_(_a.cleared.is_(None), _a.acknowledged.is_(None)))
@@ -34,6 +34,8 @@ def set_alarms(
                 change |= _as_worst(alarm)
             if (row.severity, alarm.severity) == ("warning", "critical"):
                 change |= {"acknowledged": None, "acknowledged_by": None}
+                if row.acknowledged:  # it is news again, even if it has been critical before
+                    connection.execute(notifications.delete().filter_by(alarm=row.id))
             connection.execute(_CHANGE, {"alarm": row.id, "cleared": None, **change})
             new += [alarm] if row.cleared else []
         elif row.kind in kinds and row.cleared is None:
@@ -41,6 +43,14 @@ def set_alarms(
     if wanted:
         connection.execute(alarms.insert(), [_as_new(alarm, time) for alarm in wanted.values()])
     return [*new, *wanted.values()]
+
+
+def clear_alarms(
+    connection: Connection, time: datetime, kind: str, subjects: Collection[str]
+) -> None:
+    for row in connection.execute(_OPEN).all():
+        if row.kind == kind and row.subject in subjects and row.cleared is None:
+            connection.execute(_CHANGE, {"alarm": row.id, "cleared": time})
 
 
 def _rank(severity: str | None, size: float | None) -> tuple[bool, float]:

@@ -249,3 +249,12 @@ simulation = Table(
     _needed("state", JSON),
     Column("truth", JSON(none_as_null=True)),  # of the step that ends then
 )
+
+notifications = Table(
+    "notifications",
+    metadata,
+    _key("alarm"),
+    _key("receiver", Text),
+    _needed("severity"),  # the alarm's worst by then
+    _needed("sent", Moment),  # last, on the wall clock
+)

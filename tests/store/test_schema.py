@@ -34,7 +34,7 @@ def test_the_manual_names_every_table_and_column():
     manual = (Path(__file__).parents[2] / "docs" / "database.md").read_text()
     named = set(re.findall(r"`(\w+)`", manual))
     for name, table in metadata.tables.items():
-        inner = name in ("river", "lease", "memory", "simulation")
+        inner = name in ("river", "lease", "memory", "simulation", "notifications")
         assert {name, *(() if inner else table.c.keys())} <= named
 
 

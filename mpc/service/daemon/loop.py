@@ -60,6 +60,7 @@ class Daemon:
             more = False
             with self.job_errors.catching("cycle"):
                 more = self._do_what_is_due()
+                self.liveness.last_success = monotonic()
             if error := self.job_errors.current.get("cycle"):
                 self._not_before = monotonic() + max(self.setup.timing.poll, 0.25)
                 # On a simulated clock, which stands still meanwhile, a fault would only recur.

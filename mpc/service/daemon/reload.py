@@ -9,6 +9,7 @@ from mpc.service.daemon.setup import Options, Setup, make_setup
 from mpc.service.daemon.solver_process import SolverProcess
 from mpc.store import Database, log_action, read_river, read_system, set_alarms, tables
 from mpc.store.actions import read_pins
+from mpc.store.alarms import clear_alarms, open_alarms
 from mpc.store.river import check_same_river, keep_system
 from mpc.system import InputError, System, build_system, format_time, load_system
 
@@ -24,6 +25,8 @@ def adopt(leader: Leader, setup: Setup) -> None:
         check_keeps_pins(connection, setup.system)  # again, now that no pin can be added
         keep_system(connection, setup.system)
         set_alarms(connection, river.now(), [], ["system"])
+        gone = {a["subject"] for a in open_alarms(connection)} - {r.name for r in setup.receivers}
+        clear_alarms(connection, river.now(), "delivery", gone)
         if river.version != version:
             connection.execute(tables.river.update(), {"version": version})
             why = "the system file has changed"

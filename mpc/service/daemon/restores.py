@@ -45,7 +45,7 @@ class HighWaterMark:
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             # In place and of one length, since a reader must never find it empty.
-            with open(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666), "w") as file:
+            with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666), "w") as file:
                 file.write(f"{beat:20}")
         except OSError as error:
             if not self._warned:

@@ -21,6 +21,7 @@ from mpc.service.daemon.timing import Every, parse_speed
 from mpc.service.ingest.inbox import Inbox
 from mpc.service.monitoring.logs import keep_secret
 from mpc.service.monitoring.watchdog import Watchdog
+from mpc.service.notify.notifier import Notifier
 from mpc.service.records import summarize
 from mpc.service.signals import on_signals
 from mpc.store import open_database
@@ -95,7 +96,7 @@ def schedule(daemon: Daemon) -> None:
     defaults = {"coalesce": True, "max_instances": 1, "misfire_grace_time": None}
     scheduler = BackgroundScheduler(timezone=UTC, job_defaults=defaults)
     inbox, link, setup, offset = Inbox(daemon), None, None, 0.0
-    watchdog = Watchdog()
+    notifier, watchdog = Notifier(daemon), Watchdog()
     scheduler.start()
     try:
         while not daemon.stop.is_set():
@@ -107,7 +108,7 @@ def schedule(daemon: Daemon) -> None:
                     from mpc.service.opcua.link import Link
 
                     link = Link(daemon)
-                for name, (job, seconds) in _jobs(daemon, inbox).items():
+                for name, (job, seconds) in _jobs(daemon, inbox, notifier).items():
                     scheduler.add_job(job, Every(seconds), id=name, replace_existing=True)
             if not daemon.liveness.is_hung(daemon.setup.timing.deadline):
                 watchdog.keep_alive()
@@ -118,14 +119,19 @@ def schedule(daemon: Daemon) -> None:
         scheduler.shutdown()
         if link:
             link.join()
+        notifier.finish()
     maintenance.prune(daemon)
 
 
-def _jobs(daemon: Daemon, inbox: Inbox) -> dict[str, tuple[Callable[[], None], float]]:
+def _jobs(
+    daemon: Daemon, inbox: Inbox, notifier: Notifier
+) -> dict[str, tuple[Callable[[], None], float]]:
     timing, lease = daemon.setup.timing, daemon.setup.system.operation.lease.total_seconds()
     return {
         "cycle": (daemon.tick, timing.poll),
         "lease": (partial(maintenance.keep_lease, daemon), min(lease / 4, 5.0)),
         "retention": (partial(maintenance.prune, daemon), min(max(timing.pace, 0.5), 60.0)),
         "inbox": (inbox.look, max(timing.poll, 0.2)),
+        "notify": (notifier.send_alarms, max(timing.poll, 0.2)),
+        "outage": (notifier.send_outage, max(timing.poll, 0.2)),
     }

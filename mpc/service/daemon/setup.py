@@ -6,6 +6,7 @@ from datetime import datetime
 
 from mpc.series import Forecaster, Inputs, Outlook, load_inputs
 from mpc.service.daemon.timing import Timing, make_timing
+from mpc.service.notify.receivers import Receiver, read_receivers
 from mpc.service.simulation.series_window import SeriesWindow, first_step, forecast_window
 from mpc.service.simulation.simulator import Simulator
 from mpc.store.river import PlantKind, River
@@ -30,6 +31,7 @@ class Setup:
     system: System
     inputs: Inputs
     timing: Timing
+    receivers: tuple[Receiver, ...] = ()
     start: datetime | None = None  # of a simulated clock
     forecasts: SeriesWindow[Forecaster] | None = None
     simulator: Simulator | None = None
@@ -48,7 +50,7 @@ class Setup:
 
 def make_setup(system: System, options: Options, river: River | None = None) -> Setup:
     """`river` says where a simulation stands, if it has begun."""
-    inputs = load_inputs(system)
+    inputs, receivers = load_inputs(system), read_receivers(system)
     if system.opcua and not options.simulate:
         from mpc.service.opcua import check_security
 
@@ -56,14 +58,13 @@ def make_setup(system: System, options: Options, river: River | None = None) -> 
         for note in system.opcua.unwritten(system.reservoirs):
             log.warning(note)
     if options.speed is None:
-        return Setup(system, inputs, make_timing(system, inputs.start, None))
+        return Setup(system, inputs, make_timing(system, inputs.start, None), receivers)
     start = (river and river.start) or first_step(inputs)
     now = (river and river.clock) or start
     simulator = Simulator(system, start, options.steps) if options.simulate else None
     forecasts = forecast_window(inputs, start, options.steps if options.simulate else None)
-    setup = Setup(
-        system, inputs, make_timing(system, now, options.speed), start, forecasts, simulator
-    )
+    timing = make_timing(system, now, options.speed)
+    setup = Setup(system, inputs, timing, receivers, start, forecasts, simulator)
     setup.has_ended(
         now
     )  # prepares the forecasts and the actuals, and so finds any hole in the series now

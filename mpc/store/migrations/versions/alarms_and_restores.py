@@ -1,10 +1,13 @@
-"""An alarm's first and worst text, and the means to notice a restore."""
+"""An alarm's first and worst text, who was told of it, and the means to notice a restore."""
 
 import sqlalchemy as sa
 from alembic import op
 
 revision = "0002"
 down_revision = "0001"
+
+_ID = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+_TIME = sa.DateTime(timezone=True).with_variant(sa.Text(), "sqlite")
 
 
 def upgrade() -> None:
@@ -19,3 +22,10 @@ def upgrade() -> None:
     op.drop_column("lease", "born")
     op.add_column("lease", sa.Column("origin", sa.Text()))
     op.add_column("lease", sa.Column("lineage", sa.Uuid()))
+    op.create_table(
+        "notifications",
+        sa.Column("alarm", _ID, primary_key=True, autoincrement=False),
+        sa.Column("receiver", sa.Text(), primary_key=True),
+        sa.Column("severity", sa.Text(), nullable=False),
+        sa.Column("sent", _TIME, nullable=False),
+    )

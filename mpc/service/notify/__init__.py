@@ -1,0 +1,1 @@
+"""Alarms by webhook, mail and whatever else Apprise reaches."""
