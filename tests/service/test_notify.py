@@ -202,7 +202,7 @@ def test_a_delivery_has_a_time_limit(leader, hook, monkeypatch):
     assert rig.alarms()["delivery HOOK"].endswith("no answer in 0.05 s")
 
 
-def test_a_database_outage_reaches_someone_once(leader, make_rig, hook, url, monkeypatch):
+def test_a_database_outage_reaches_someone_once(leader, hook, url, monkeypatch):
     monkeypatch.setattr("mpc.store.database.LOCK_WAIT", 0.01)
     rig = leader(HOOK + QUICK)
     notifier = Notifier(rig.daemon)
@@ -219,6 +219,9 @@ def test_a_database_outage_reaches_someone_once(leader, make_rig, hook, url, mon
         rig.daemon.leader.token = None  # as a standby
         send(rig)
         assert hook.take() == []
+    assert rig.daemon.leader.take_over(0)
+    send(rig)
+    assert hook.take() == []  # it is over
 
 
 def test_so_does_a_database_that_never_answers_with_reminders(leader, hook):

@@ -93,9 +93,11 @@ def test_a_reload_that_would_drop_a_pin_is_refused(make_rig, flow, hours, change
     rig = make_rig(THIRD + SPILLWAY)
     version = rig.step(0).row["version"]
     pin(rig, flow, hours)
+    setup = rig.daemon.setup
     change(rig, changed)
     cycle = rig.step(1)
     assert (cycle.row["version"], cycle.row["source"]) == (version, "warm")
+    assert rig.daemon.setup is setup
     assert "run `headrace unpin 1`" in rig.alarms()["system refused"]
     store.remove_pin(rig.db, 1, "operator")
     change(rig, changed)

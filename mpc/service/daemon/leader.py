@@ -27,6 +27,7 @@ class Leader:
         self.db = db
         self.token: int | None = None
         self.stood_by = False  # while another led
+        self.taken = monotonic()  # when it last took the lease
         self._seen: Lease | None = None
         self._since = monotonic()
         self._mark = HighWaterMark()
@@ -95,7 +96,7 @@ class Leader:
                 resume_after_restore(connection, sign, lease.renewed)
             taken = read_lease(connection)
         self._note(taken)
-        self.token = token
+        self.taken, self.token = monotonic(), token
 
     def _note(self, lease: Lease) -> None:
         if lease.lineage:

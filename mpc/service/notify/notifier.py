@@ -52,7 +52,9 @@ class Notifier:
     def send_outage(self) -> None:
         """It needs no database. One shorter than the lease only raises an alarm afterwards."""
         daemon, system = self._daemon, self._daemon.setup.system
-        if (seconds := daemon.liveness.outage()) < system.operation.lease.total_seconds():
+        # A standby that has just taken over has seen the database work, whatever it saw before.
+        seconds = min(daemon.liveness.outage(), monotonic() - daemon.leader.taken)
+        if seconds < system.operation.lease.total_seconds():
             self._told_of_outage.clear()
         elif system.notify and daemon.leader.token is not None:
             cause = str(daemon.job_errors.current.get("lease") or "it does not answer")
