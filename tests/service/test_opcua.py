@@ -16,6 +16,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID
 import mpc
 from mpc import store
 from mpc.service.opcua import link as linking
+from mpc.service.opcua.data_types import encode
 from mpc.service.opcua.security import make_client
 from mpc.service.opcua.server import PlantServer
 from mpc.service.simulation.simulator import PlantSnapshot
@@ -169,6 +170,12 @@ def test_the_link_reconnects_and_writes_only_what_is_sent_and_unexpired(tmp_path
         ("username", "me", "password_env is missing"),
         ("certificate", "mine.der", "private_key is missing"),
         ("heartbeat", "Heartbeat", "is no node id"),
+        ("heartbeat", "ns=2;i=4294967296", "i= at 4294967295"),
+        ("heartbeat", "ns=65536;i=1", "ns= ends at 65535"),
+        ("heartbeat", "ns=2;b=not Base64", "b= Base64"),
+        ("heartbeat", "ns=2;g=" + "-" * 36, "g= takes a GUID"),
+        ("reservoirs.upper.expires", "ns=02;i=002", "is the same node as expires"),
+        ("reservoirs.upper", {"expires": "ns=2;i=9"}, "write is missing, and expires needs it"),
         ("reservoirs.uper.read.level", "ns=2;i=9", "did you mean 'upper'"),
         ("reservoirs.upper.write.pump", "ns=2;i=9", "write.pump: unknown key"),
         ("reservoirs.upper.write.spill", "ns=2;s=lower.spill.set", "is the same node as"),
@@ -179,6 +186,35 @@ def test_a_bad_tag_map_is_refused_without_repeating_a_password(tmp_path, key, va
     with pytest.raises(InputError, match=re.escape(cause)) as refusal:
         load_system(write_river(tmp_path, tag_map(4840)), {f"opcua.{key}": value})
     assert PASSWORD not in str(refusal.value)
+
+
+def test_the_simulated_plant_serves_every_form_of_node_id_and_a_reservoirs_expiry(tmp_path):
+    nodes = {
+        "opcua.reservoirs.upper.expires": "nsu=urn:plant;b=AAEC/w==",
+        "opcua.reservoirs.upper.write.spill": "nsu=urn:plant;i=1",  # as the heartbeat, in ns=2
+        "opcua.reservoirs.lower.write.spill": "ns=20000;i=4294967295",
+    }
+    with serving(load_system(write_river(tmp_path, tag_map(free_port())), nodes)) as server:
+        assert server.value("nsu=urn:plant;b=AAEC/w==") == datetime.fromtimestamp(0, UTC)
+        assert server.gates() == {name: pytest.approx(gates(7.0)) for name in ("upper", "lower")}
+
+
+@pytest.mark.parametrize(
+    ("kind", "beats", "written"),
+    [
+        ("SByte", (127, 128), [127, 1]),
+        ("Byte", (255, 256), [255, 1]),
+        ("Double", (32_767, 32_768), [32_767, 1]),
+        ("Boolean", (32_767, 32_768), [True, False]),
+    ],
+)
+def test_the_heartbeat_starts_again_within_its_data_type(kind, beats, written):
+    assert [encode("heartbeat", ua.VariantType[kind], beat).Value for beat in beats] == written
+
+
+def test_an_expiry_in_whole_seconds_is_rounded_down():
+    expires = datetime.fromtimestamp(1_700_000_000.9, UTC)
+    assert encode("expiry", ua.VariantType.UInt32, expires).Value == 1_700_000_000
 
 
 def test_a_missing_or_wrong_secret_stops_the_start(keys, make_rig, monkeypatch):

@@ -75,7 +75,8 @@ async def make_client(system: System, timeout: float) -> Client:
     """With certificates it signs and encrypts, and only that very server can answer."""
     settings = system.opcua
     assert settings is not None
-    client = Client(settings.url, timeout)
+    # The library's watchdog takes its interval for its timeout too.
+    client = Client(settings.url, timeout, watchdog_intervall=timeout)
     client.session_timeout = 60_000  # ms; a server must not run out of sessions that were dropped
     if settings.username:
         client.set_user(settings.username)

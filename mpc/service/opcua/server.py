@@ -13,9 +13,11 @@ from asyncua.crypto import uacrypto
 from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server.user_managers import UserManager
 
+from mpc.service.opcua.addresses import node_id
 from mpc.service.opcua.security import SIMULATED, application_uri, certificate, private_key, secret
 from mpc.service.simulation.simulator import PlantSnapshot
 from mpc.system import NO_FLOW, GateFlows, InputError, System
+from mpc.system.schema.opcua import parse_node
 
 _POLICIES = {
     "Basic256Sha256": ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
@@ -53,6 +55,7 @@ class PlantServer:
             private_key(system, "server_private_key"),
         )
         self._server: Server | None = None
+        self._namespaces: list[str] = []
         self._gates: dict[str, GateFlows] = {}
         self._loop = asyncio.new_event_loop()
 
@@ -101,7 +104,7 @@ class PlantServer:
 
     def _node(self, node: str) -> Node:
         assert self._server is not None
-        return self._server.get_node(node)
+        return self._server.get_node(node_id(node, self._namespaces))
 
     async def _start(self, snapshot: PlantSnapshot) -> None:
         settings = self._settings
@@ -116,12 +119,15 @@ class PlantServer:
             await server.set_application_uri(application_uri(own, SIMULATED + ":server"))
             await server.load_certificate(own, "der")
             server.iserver.private_key = await uacrypto.load_private_key(key, None, "der")
-        await server.register_namespace(SIMULATED)
+        await self._register_namespaces(server)
         if settings.heartbeat:
             await self._add(settings.heartbeat, "heartbeat", ua.Variant(0, ua.VariantType.Int32))
+        expired = datetime.fromtimestamp(0, UTC)
         if settings.expires:
-            await self._add(settings.expires, "expires", datetime.fromtimestamp(0, UTC))
+            await self._add(settings.expires, "expires", expired)
         for name, tags in settings.reservoirs.items():
+            if tags.expires:
+                await self._add(tags.expires, f"{name}.expires", expired)
             for quantity, tag in tags.read.items():
                 await self._add(tag.node, f"{name}.{quantity}", math.nan, writable=False)
             for gate, tag in tags.write.items():
@@ -130,11 +136,19 @@ class PlantServer:
         await self._show(snapshot)
         await server.start()
 
+    async def _register_namespaces(self, server: Server) -> None:
+        """Those named by URI come last, so that none takes an index that the tag map uses."""
+        used = [parse_node(point.node).namespace for point in self._settings.points()]
+        uris = [*await server.get_namespace_array(), SIMULATED]
+        highest = max((each for each in used if isinstance(each, int)), default=0)
+        uris += [f"{SIMULATED}:{index}" for index in range(len(uris), highest + 1)]
+        uris += sorted({each for each in used if isinstance(each, str)} - set(uris))
+        await server.nodes.namespace_array.write_value(uris, ua.VariantType.String)
+        self._namespaces = uris
+
     async def _add(self, node: str, name: str, value: Any, writable: bool = True) -> None:
         assert self._server is not None
-        key = ua.NodeId.from_string(node)
-        while (count := len(await self._server.get_namespace_array())) <= key.NamespaceIndex:
-            await self._server.register_namespace(f"{SIMULATED}:{count}")
+        key = node_id(node, self._namespaces)
         label = ua.QualifiedName(name, key.NamespaceIndex)
         added = await self._server.nodes.objects.add_variable(key, label, value)
         await added.set_writable(writable)

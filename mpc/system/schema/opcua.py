@@ -1,10 +1,13 @@
 """`[opcua]`: the plant's OPC UA server, and which of its nodes hold what."""
 
 import re
-from collections.abc import Mapping
+from base64 import b64decode
+from collections.abc import Callable, Mapping
 from datetime import timedelta
-from typing import Annotated, Literal, Self
-from urllib.parse import urlsplit
+from functools import partial
+from typing import Annotated, Literal, NamedTuple, Self
+from urllib.parse import unquote, urlsplit
+from uuid import UUID
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -14,10 +17,40 @@ from mpc.system.schema.fields import Duration, Table
 from mpc.system.schema.goals import kind_of
 from mpc.system.schema.reservoir import MEASURED, Reservoir
 
+_NODE = re.compile(
+    r"(?:ns=(?P<index>\d{1,5});|nsu=(?P<uri>[^;]+);)?"
+    r"(?P<id>i=\d{1,10}|s=.+|g=[-\da-fA-F]{36}|b=.+)"
+)
+
+
+class Address(NamedTuple):
+    """A node id, the same however it is spelt."""
+
+    namespace: int | str  # an index, or a URI
+    identifier: int | str | UUID | bytes
+
+
+def parse_node(text: str) -> Address:
+    """The string forms of OPC UA Part 6, §5.1.12."""
+    if not (found := _NODE.fullmatch(text)):
+        raise InputError(f'{text!r} is no node id such as "ns=2;s=Upper.Level" or "ns=2;i=17"')
+    index, form, body = int(found["index"] or 0), found["id"][0], found["id"][2:]
+    if index >= 2**16 or (form == "i" and int(body) >= 2**32):
+        raise InputError(f"{text!r} is no node id: ns= ends at 65535, and i= at 4294967295")
+    parsers: dict[str, Callable[[str], int | str | UUID | bytes]] = {
+        "i": int,
+        "s": str,
+        "g": UUID,
+        "b": partial(b64decode, validate=True),
+    }
+    try:
+        return Address(unquote(found["uri"]) if found["uri"] else index, parsers[form](body))
+    except ValueError:
+        raise InputError(f"{text!r} is no node id: g= takes a GUID, and b= Base64") from None
+
 
 def _node(text: str) -> str:
-    if not re.fullmatch(r"(ns=\d{1,4};)?(i=\d{1,9}|s=.+|g=[-\da-fA-F]{36})", text):
-        raise InputError(f'{text!r} is no node id such as "ns=2;s=Upper.Level" or "ns=2;i=17"')
+    parse_node(text)
     return text
 
 
@@ -59,6 +92,24 @@ class Tag(Table):
 class Tags(Table):
     read: dict[str, Tag] = Field(default_factory=dict)  # by measured quantity
     write: dict[str, Tag] = Field(default_factory=dict)  # by gate
+    expires: Node | None = None
+
+    @model_validator(mode="after")
+    def _has_setpoints(self) -> Self:
+        if self.expires and not self.write:
+            raise InputError("write is missing, and expires needs it")
+        return self
+
+
+class Point(NamedTuple):
+    """One node of the tag map, and what it is for."""
+
+    key: str  # within `[opcua]`
+    node: str
+    role: Literal["reading", "setpoint", "expiry", "heartbeat"]
+    reservoir: str = ""  # none if the whole plant shares it
+    quantity: str = ""
+    factor: float = 1.0  # from the node's unit to the inner one
 
 
 class OpcUa(Table):
@@ -89,6 +140,20 @@ class OpcUa(Table):
                 raise InputError(f"{lacking[0]} is missing, and {given[0]} needs it")
         return self
 
+    def points(self) -> list[Point]:
+        found = [Point("heartbeat", self.heartbeat, "heartbeat")] if self.heartbeat else []
+        found += [Point("expires", self.expires, "expiry")] if self.expires else []
+        for name, tags in self.reservoirs.items():
+            table = f"reservoirs.{name}"
+            for q, tag in tags.read.items():
+                found += [Point(f"{table}.read.{q}", tag.node, "reading", name, q, tag.factor(q))]
+            for q, tag in tags.write.items():
+                found += [Point(f"{table}.write.{q}", tag.node, "setpoint", name, q, tag.factor(q))]
+            found += (
+                [Point(f"{table}.expires", tags.expires, "expiry", name)] if tags.expires else []
+            )
+        return found
+
     def unwritten(self, reservoirs: Mapping[str, Reservoir]) -> list[str]:
         """A note on each gate whose setpoint has no node to go to."""
         return [
@@ -99,7 +164,6 @@ class OpcUa(Table):
         ]
 
     def check_against(self, reservoirs: Mapping[str, Reservoir]) -> None:
-        nodes = {node: key for key in ("heartbeat", "expires") if (node := getattr(self, key))}
         for name, tags in self.reservoirs.items():
             if name not in reservoirs:
                 hint = suggest(name, reservoirs)
@@ -110,8 +174,10 @@ class OpcUa(Table):
                     try:
                         if quantity not in known:
                             raise InputError(f"unknown key; {suggest(quantity, known)}")
-                        if nodes.setdefault(tag.node, key) != key:
-                            raise InputError(f"is the same node as {nodes[tag.node]}")
                         tag.factor(quantity)
                     except InputError as error:
                         raise InputError(f"opcua.{key}: {error}") from None
+        keys: dict[Address, str] = {}
+        for point in self.points():
+            if (first := keys.setdefault(parse_node(point.node), point.key)) != point.key:
+                raise InputError(f"opcua.{point.key}: is the same node as {first}")
