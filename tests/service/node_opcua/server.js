@@ -1,5 +1,6 @@
 // A plant's server for the tests, on loopback. Each line of standard input is a command in JSON,
 // and is answered by a line that begins with "= ". It ends when its input does.
+globalThis.crypto ??= require("node:crypto").webcrypto; // Node.js 18 has no such global
 const readline = require("node:readline");
 const ua = require("node-opcua");
 
