@@ -108,7 +108,7 @@ def test_a_loop_that_hangs_lets_its_lease_lapse(rig):
 
     rig.step(0)
     assert renewed()
-    rig.daemon.last_tick -= 3600
+    rig.daemon.liveness.last_tick -= 3600
     assert not renewed()
 
 
