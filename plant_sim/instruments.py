@@ -16,24 +16,27 @@ def actuate(system: System, time: datetime, setpoints: Sequence[GateFlows]) -> l
 
 
 def read_levels(system: System, time: datetime, levels: Sequence[float]) -> list[Reading]:
-    errors = _errors(system, time, 1, system.plant.level_noise, system.plant.level_bias)
-    gauges = zip(system.reservoirs.items(), levels, errors, strict=True)
-    return [
-        Reading(time, name, "level", at + error[0]) for (name, r), at, error in gauges if r.pool
-    ]
+    readings, plant = [], system.plant
+    for gauge in range(max(len(reservoir.levels) for reservoir in system.by_index)):
+        errors = _errors(system, time, 1 + 2 * gauge, plant.level_noise, plant.level_bias)
+        for r, (name, reservoir) in enumerate(system.reservoirs.items()):
+            if reservoir.pool and gauge < len(reservoir.levels):
+                level, unit = levels[r] + errors[r][0], plant.level_resolution
+                shown = round(level / unit) * unit if unit else level
+                readings.append(Reading(time, name, reservoir.levels[gauge], shown))
+    return readings
 
 
 def read_flows(
     system: System, time: datetime, flows: Sequence[GateFlows], powers: Sequence[float]
 ) -> list[Reading]:
-    """Spill is read at every dam, since any can be overtopped."""
     errors = _errors(system, time, 2, system.plant.flow_noise, system.plant.flow_bias)
     readings = []
     for r, (name, reservoir) in enumerate(system.reservoirs.items()):
         for gate, flow in _off_by(flows[r], errors[r]).items():
-            if gate == "spill" or gate in reservoir.gates:
+            if gate in reservoir.metered:
                 readings.append(Reading(time, name, gate, flow))
-        if reservoir.turbine or reservoir.pump:
+        if "power" in reservoir.metered:
             readings.append(Reading(time, name, "power", powers[r]))
     return readings
 
@@ -50,4 +53,6 @@ def _errors(
     if not noise:
         return [[bias] * shape[1]] * shape[0]
     seed = (system.plant.seed, stream, int(time.timestamp()) % 2**40)
-    return np.random.default_rng(seed).normal(bias, noise, shape).tolist()
+    # Four at a time, so that a new kind of gate changes no seeded run.
+    draws = np.random.default_rng(seed).normal(bias, noise, (-(-shape[1] // 4), shape[0], 4))
+    return np.hstack(list(draws))[:, : shape[1]].tolist()

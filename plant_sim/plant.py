@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
 
@@ -10,9 +10,19 @@ import numpy as np
 
 from mpc.physics import hydraulics
 from mpc.series import Outlook, actual, load_inputs
-from mpc.system import Array, GateFlows, Reading, Reservoir, System, parse_time, true_system
+from mpc.system import (
+    NO_FLOW,
+    Array,
+    GateFlows,
+    Reading,
+    Reservoir,
+    System,
+    parse_time,
+    true_system,
+)
 from mpc.system.results import COLUMNS as SHARED_COLUMNS
 from mpc.system.schema.gates import as_columns
+from plant_sim.faults import misread, remember
 from plant_sim.instruments import actuate, read_flows, read_levels
 from plant_sim.pool import PoolStep
 from plant_sim.river import PlantState, flow, next_state
@@ -56,7 +66,10 @@ class Plant:
             )
             reaches.append((under_way or 0.0,) * math.ceil(route.delay))
         state = PlantState(time, tuple(volumes), tuple(levels), tuple(reaches))
-        return state, tuple(read_levels(self.system, time, levels))
+        readings, before = read_levels(self.system, time, levels), time - self.system.control.step
+        flows = [NO_FLOW | {"turbine": r.initial_outflow or 0.0} for r in self._reservoirs]
+        state = replace(state, held=remember(self.system, before, {}, flows, readings))
+        return state, tuple(misread(self.system, before, readings, state.held))
 
     def advance(
         self, state: PlantState, setpoints: Sequence[GateFlows], actuals: Outlook
@@ -71,6 +84,10 @@ class Plant:
         readings = read_levels(system, after.time, after.level)
         readings += read_flows(system, after.time, flows, [row["power_mw"] for row in rows])
         truth = np.array([[row[column] for column in COLUMNS] for row in rows])
+        if system.plant.faults:
+            passed = [pool.release for pool in result.pools]
+            after = replace(after, held=remember(system, state.time, state.held, passed, readings))
+            readings = misread(system, state.time, readings, after.held)
         return Outcome(after, truth, tuple(readings))
 
     def water_left(self, state: PlantState) -> list[float]:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from mpc.physics import hydraulics
 from mpc.system import GateFlows, System
 from mpc.system.schema.fields import Time, ValueOf
+from plant_sim.faults import Held, forced_flows, unforecast_inflows
 from plant_sim.pool import PoolStep, step_pool
 
 _CLOSE = 1e-10
@@ -18,6 +19,7 @@ class PlantState:
     volume: tuple[float, ...]
     level: tuple[float, ...]
     reaches: tuple[tuple[float, ...], ...]  # by route: the flows that entered it, newest first
+    held: Held = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,13 @@ def flow(
     """Capacities depend on heads, and heads on flows, so go round until they agree."""
     reservoirs = system.reservoirs.values()
     most = [hydraulics.rated(reservoir, value_of) for reservoir in reservoirs]
+    forced = forced_flows(system, state.time, state.held) if system.plant.faults else []
+    if forced:
+        asked = [
+            flows | {gate: min(max(flows[gate], low), high) for gate, (low, high) in own.items()}
+            for flows, own in zip(asked, forced, strict=True)
+        ]
+        most = _within(most, forced)
     # A run-of-river plant takes all that it can, whatever it was asked.
     wanted = [
         release if r.pool else release | {"turbine": math.inf, "spill": math.inf}
@@ -48,6 +57,7 @@ def flow(
     for turn in range(200):
         result = _run_down(system, state, asked, most, crests, value_of)
         limits = _limits(system, result, most, value_of)
+        limits = _within(limits, forced) if forced else limits
         if all(map(_stays, result.pools, wanted, most, limits)):
             break
         most = limits if turn < 8 else list(map(_between, most, limits))
@@ -73,9 +83,11 @@ def _run_down(
 ) -> RiverStep:
     reservoirs, seconds = system.by_index, system.control.seconds
     arrived, pumped_out = [0.0] * len(asked), [0.0] * len(asked)
+    floods = unforecast_inflows(system, state.time) if system.plant.faults else []
     done: dict[int, PoolStep] = {}
     for r in system.order:
         inflow = value_of(reservoirs[r].inflow) * (1 + system.plant.inflow_bias) + arrived[r]
+        inflow += floods[r] if floods else 0.0
         gates = (asked[r], most[r], pumped_out[r])
         pool = done[r] = step_pool(
             reservoirs[r], state.volume[r], inflow, *gates, crests[r], seconds, value_of
@@ -95,7 +107,7 @@ def _run_down(
     ]
     heads = []
     for r, pool in enumerate(pools):
-        outflow = reservoirs[r].outflow({"turbine": pool.release["turbine"], "spill": pool.spill})
+        outflow = reservoirs[r].outflow(pool.release | {"spill": pool.spill})
         heads.append(hydraulics.gross_head(system, r, levels, outflow, value_of))
     return RiverStep(pools, arrived, levels, heads)
 
@@ -138,3 +150,12 @@ def _stays(pool: PoolStep, wanted: GateFlows, old: GateFlows, new: GateFlows) ->
 
 def _between(old: GateFlows, new: GateFlows) -> GateFlows:
     return {gate: (old[gate] + new[gate]) / 2 for gate in old}
+
+
+def _within(
+    limits: Sequence[GateFlows], forced: Sequence[dict[str, tuple[float, float]]]
+) -> list[GateFlows]:
+    return [
+        most | {gate: min(most[gate], high) for gate, (_, high) in own.items()}
+        for most, own in zip(limits, forced, strict=True)
+    ]

@@ -181,7 +181,8 @@ def _release(grid: _Grid, name: str) -> Panel:
     traces = [t | area for t in tracer.line("inflow", "flow", inflow, GREY, width=0, banded=False)]
     if reservoir.turbine:
         traces += _ruled(grid, "turbine", "flow", "turbine_m3s", [name], name)
-    spill = np.nan_to_num(grid.column("spill_m3s", [name])) * reservoir.spills_into_river
+    others = [grid.column(f"{flow}_m3s", [name]) for flow in reservoir.river_flows[1:]]
+    spill = np.nansum(others, axis=0)
     outflow = grid.column("turbine_m3s", [name]) + spill
     if rules := _rules(grid, name, "flow", "outflow", outflow, outflow):
         traces += (

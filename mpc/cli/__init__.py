@@ -7,7 +7,20 @@ from typing import Annotated
 
 import typer
 
-from mpc.cli import actions, daemon, examples, notify, plan, replay, series, study, tokens
+from mpc.cli import (
+    actions,
+    daemon,
+    examples,
+    holds,
+    notify,
+    plan,
+    replay,
+    resets,
+    series,
+    status,
+    study,
+    tokens,
+)
 
 app = typer.Typer(
     help="Model predictive control of hydropower cascades.",
@@ -20,8 +33,10 @@ app.command()(examples.init)
 for command in (plan.check, plan.plan, replay.replay, series.series):
     app.command()(command)
 app.command()(study.study)
-for each in (*daemon.COMMANDS, *actions.COMMANDS, tokens.token):
-    app.command(each.__name__.removesuffix("_files"))(each)
+for module in (daemon, status, actions, holds, resets):
+    for each in module.COMMANDS:
+        app.command(each.__name__.removesuffix("_files").replace("_", "-"))(each)
+app.command()(tokens.token)
 app.command("test-notify")(notify.test_notify)
 
 

@@ -47,6 +47,8 @@ def print_totals(summary: dict[str, Any]) -> None:
     totals = [f"Energy {summary['energy_mwh']:,.2f} MWh"]
     if "revenue" in summary:
         totals.append(f"revenue {summary['revenue']:,.2f}")
+    if "move_costs" in summary:
+        totals.append(f"move costs {summary['move_costs']:,.2f}")
     if summary["value"] not in (summary["energy_mwh"], summary.get("revenue")):
         totals.append(f"value with the water left {summary['value']:,.2f}")
     out.print(", ".join(totals))

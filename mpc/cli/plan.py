@@ -128,7 +128,7 @@ def _print_plan(plan: "Plan", summary: dict[str, Any], unit: str) -> None:
     say()
     columns = {"Turbine m³/s": "turbine_m3s", "Spill m³/s": "spill_m3s"}
     used = (gate for gate in plan.first[0] if first[f"{gate}_m3s"].any())
-    columns |= {f"{gate.capitalize()} m³/s": f"{gate}_m3s" for gate in used}
+    columns |= {f"{gate.capitalize().replace('_', ' ')} m³/s": f"{gate}_m3s" for gate in used}
     columns |= {"Power MW": "power_mw", "Level m": "level_m"}
     rows = (
         (name, *(f"{first[column][r]:,.2f}" for column in columns.values()))

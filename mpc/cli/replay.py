@@ -75,12 +75,13 @@ def _print_replay(summary: dict[str, Any]) -> None:
     rows = []
     for name, own in summary["reservoirs"].items():
         rows.append([name, f"{own['energy_mwh']:,.0f}", f"{own['spill_m3'] / 1e6:,.1f}"])
+        rows[-1].append(f"{summary['movement'][name]['setpoint_move_m3s']:,.1f}")
         if name in said:
             limit, steps = next(iter(said[name]["binding"].items()), ("nothing", 0))
             share = f" ({steps / summary['steps']:.0%})" if steps else ""
             rows[-1] += [figure(said[name]["water_value_mwh"], 3), limit + share]
     reasons = ["Water value/MWh", "Most often bound by"] if said else []
-    print_table(["Reservoir", "MWh", "Spill hm³", *reasons], rows, numbers=(1, 2, 3))
+    print_table(["Reservoir", "MWh", "Spill hm³", "Move m³/s", *reasons], rows, range(1, 5))
     say()
     output.print_totals(summary)
     missed = len(summary["violations"])

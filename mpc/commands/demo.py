@@ -8,6 +8,7 @@ import pandas as pd
 from mpc.commands.init import example_folder
 from mpc.control.estimation.estimate import Flag
 from mpc.optimize import Certificate, Explanation
+from mpc.physics.routing import as_array
 from mpc.series import make_forecaster
 from mpc.service.daemon.run import run
 from mpc.service.records import export
@@ -80,7 +81,13 @@ def _read_back(system: System, database: Path, table: pd.DataFrame) -> Replay:
     cycle_log, plant = CycleLog(system, simulation.steps, "mpc", explain=True), simulation.plant
     with open_database(database) as opened, opened.reading() as connection:
         for number in range(1, simulation.steps + 1):
-            cycle_log.write(_entry(load_cycle(connection, number)))
+            cycle = load_cycle(connection, number)
+            cycle_log.write(_entry(cycle))
+            cycle_log.movement.setpoints.append(as_array([cycle.releases])[0])
+            plan = cycle.plan
+            cycle_log.movement.add_plan(
+                plan["turbine_m3s"] + plan["spill_m3s"] - plan["overflow_m3s"] if plan else None
+            )
         last = last_plant_state(connection)
     assert last is not None
     states = (plant.begin(simulation.start)[0], load(PlantState, last[1]))

@@ -1,12 +1,15 @@
 """What in a cycle calls for an alarm."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Literal, NamedTuple
 
-from mpc.control import prediction
 from mpc.control.controller import FALLBACKS, Decision
-from mpc.control.estimation.estimate import Estimate
+from mpc.control.estimation.estimate import Estimate, Expectation, Flag
+from mpc.control.estimation.gauge_noise import level_tolerance
 from mpc.optimize import Conditions
+from mpc.physics import hydraulics
+from mpc.system import GATES, Rule, System, rules_of
 
 
 class Alarm(NamedTuple):
@@ -20,43 +23,145 @@ class Alarm(NamedTuple):
     size: float = 0.0  # how bad it is, among the occurrences of this alarm
 
 
-def alarms_of(conditions: Conditions, estimate: Estimate, decision: Decision) -> Iterator[Alarm]:
+_METER_TOLERANCE, _SAMPLE_TOLERANCE = 0.02, 0.05  # of a flow or power: in two steps, and in one
+
+
+def alarms_of(
+    conditions: Conditions, estimate: Estimate, last: Expectation | None, decision: Decision
+) -> Iterator[Alarm]:
     plan = decision.plan
     if decision.fallbacks:
         source = FALLBACKS.get(decision.source, decision.source)
         message = f"fell back on {source}: {'; '.join(decision.fallbacks)}"
         yield Alarm("fallback", decision.source, message, "warning" if plan else "critical")
-    for flag in estimate.flags:
-        if flag.kind == "unknown":  # one for all, since a historian may send any number of names
-            yield Alarm("measurement", "unknown", _printable(flag.message))
-        else:
-            blind = flag.quantity == "level" and flag.reservoir in estimate.blind
-            subject = f"{flag.reservoir} {flag.quantity} {flag.kind}"
-            alarm = Alarm("measurement", subject, flag.message, reservoir=flag.reservoir)
-            yield alarm._replace(severity="critical") if blind else alarm
+    yield from _measurement_alarms(conditions.system, estimate)
+    yield from _bias_alarms(conditions, estimate)
+    yield from _pin_alarms(conditions)
+    for fault in estimate.faults:
+        subject, size = f"{fault.reservoir} {fault.flow}", abs(fault.ordered - fault.actual)
+        alarm = Alarm("gate", subject, fault.message, "warning", fault.reservoir, size)
+        yield alarm._replace(severity="critical") if fault.confirmed else alarm
+
+    # A rule has one alarm, whether it is missed now, in the plan, or both.
+    missed = {alarm.subject: alarm for alarm in _measured_misses(conditions, estimate, last)}
     for miss in plan.violations if plan else ():
-        subject = f"{miss.reservoir or 'cascade'} {miss.name}"
-        alarm = Alarm(
-            "violation", subject, miss.message, reservoir=miss.reservoir, size=miss.amount
+        alarm = _violation(
+            miss.name, miss.reservoir, miss.kind == "limit", miss.message, miss.amount
         )
-        yield alarm._replace(severity="critical") if miss.kind == "limit" else alarm
-    if plan is None:
-        yield from _levels_outside(conditions)
+        if now := missed.get(alarm.subject):
+            alarm = now._replace(message=f"{now.message}. In the plan: {miss.message}")
+        missed[alarm.subject] = alarm
+    yield from missed.values()
     notes = plan.certificate.notes if plan else ()
     for subject, words in (("takeover", "took over"), ("priority", "could not pursue")):
         if said := [note for note in notes if words in note]:
             yield Alarm("solver", subject, "; ".join(said))
 
 
-def _levels_outside(conditions: Conditions) -> Iterator[Alarm]:
-    """With no plan to warn of it, a level beyond its limit must still keep its alarm."""
-    levels = prediction.levels(conditions)
-    for (name, reservoir), level in zip(conditions.system.reservoirs.items(), levels, strict=True):
-        for key, sign in (("min_level", -1), ("max_level", 1)):
-            limit = getattr(reservoir, key)
-            if limit is not None and (miss := sign * (level - conditions.first(limit))) > 1e-3:
-                message = f"{key} at {name} is missed by {miss:.4g} m, and there is no plan"
-                yield Alarm("violation", f"{name} {key}", message, "critical", name, miss)
+def _violation(
+    name: str, reservoir: str | None, is_limit: bool, message: str, size: float
+) -> Alarm:
+    alarm = Alarm(
+        "violation", f"{reservoir or 'cascade'} {name}", message, "warning", reservoir, size
+    )
+    return alarm._replace(severity="critical") if is_limit else alarm
+
+
+def _measurement_alarms(system: System, estimate: Estimate) -> Iterator[Alarm]:
+    """One for each instrument; but just one for all, if none of them has been heard from."""
+    by_instrument: dict[tuple[str, str], list[Flag]] = {}
+    for flag in estimate.flags:
+        if flag.kind == "unknown":  # one for all, since a historian may send any number of names
+            yield Alarm("measurement", "unknown", _printable(flag.message))
+        else:
+            by_instrument.setdefault(flag[:2], []).append(flag)
+    silent = [
+        key
+        for key, flags in by_instrument.items()
+        if all(f.kind in ("missing", "stale", "blind") for f in flags)
+    ]
+    levels = {(name, "level") for name, reservoir in system.reservoirs.items() if reservoir.pool}
+    turbines = {
+        (name, "turbine") for name, reservoir in system.reservoirs.items() if reservoir.turbine
+    }
+    if len(silent) > 1 and levels | turbines <= set(silent):
+        blind = [flag.message for flag in estimate.flags if flag.kind == "blind"]
+        message = "; ".join(["no readings are coming in", *blind])
+        yield Alarm("measurement", "all", message, "critical" if blind else "warning")
+        by_instrument = {key: flags for key, flags in by_instrument.items() if key not in silent}
+    for (name, quantity), flags in by_instrument.items():
+        message = f"{quantity} of {name}: {'; '.join(flag.detail for flag in flags)}"
+        grave = any(flag.kind in ("blind", "jump", "unordered") for flag in flags)
+        yield Alarm(
+            "measurement", f"{name} {quantity}", message, "critical" if grave else "warning", name
+        )
+
+
+def _measured_misses(
+    conditions: Conditions, estimate: Estimate, last: Expectation | None
+) -> Iterator[Alarm]:
+    """The limits and goals that the step just ended did not keep, whatever was planned."""
+    system = conditions.system
+    unmetered = {flag.reservoir for flag in estimate.flags if flag[1:3] == ("turbine", "missing")}
+
+    value_of = partial(last.value_of, conditions.outlook) if last else conditions.first
+
+    def measured(rule: Rule, of: Estimate) -> float:
+        plants = [r for r, name in enumerate(system.names) if rule.reservoir in (name, None)]
+        if rule.quantity == "level":
+            return hydraulics.levels(system, of.state.volume.tolist(), value_of)[plants[0]]
+        if rule.quantity in GATES:
+            return of.flows[plants[0]][rule.quantity]
+        return float(getattr(of.state, rule.quantity)[plants].sum())
+
+    for rule in rules_of(system):
+        of_flows, blind = rule.quantity != "level", rule.reservoir in estimate.blind
+        unknown = (
+            unmetered & {rule.reservoir or name for name in system.names} if of_flows else blind
+        )
+        if rule.at_end or unknown or (last is None and (of_flows or rule.is_ramp)):
+            continue
+        value, before = measured(rule, estimate), measured(rule, last.estimate) if last else 0.0
+        bound = value_of(rule.value) * rule.per_step + (before if rule.is_ramp else 0.0)
+        miss = _miss(rule, value, bound)
+        if of_flows:
+            again = not rule.is_ramp and _miss(rule, before, bound) > _METER_TOLERANCE * abs(before)
+            tolerance = (_METER_TOLERANCE if again else _SAMPLE_TOLERANCE) * abs(value) + 1e-2
+        else:
+            tolerance = level_tolerance(system, estimate, system.names.index(str(rule.reservoir)))
+        if miss > tolerance:
+            what = f'Goal "{rule.name}"' if rule.is_goal else rule.name
+            where = rule.reservoir or "the cascade"
+            message = f"{what} at {where} is missed by {miss:.4g} {rule.unit}, as measured"
+            yield _violation(rule.name, rule.reservoir, not rule.is_goal, message, miss)
+
+
+def _miss(rule: Rule, value: float, bound: float) -> float:
+    return {"min": bound - value, "max": value - bound, "target": abs(value - bound)}[rule.sense]
+
+
+def _pin_alarms(conditions: Conditions) -> Iterator[Alarm]:
+    for name in conditions.system.names if conditions.pins else ():
+        for pin in conditions.pins_now(name):
+            most = conditions.most(name)[pin.flow]
+            if pin.cause == "pinned" and pin.value > most + 1e-6:
+                message = (
+                    f"{pin.flow} of {name} is pinned at {pin.value:g} m3/s, but can pass {most:g}"
+                )
+                yield Alarm("pin", f"{name} {pin.flow}", message, "warning", name)
+
+
+def _bias_alarms(conditions: Conditions, estimate: Estimate) -> Iterator[Alarm]:
+    """A flood that nobody has forecast, or a gauge that drifts fast: only a person can tell."""
+    system = conditions.system
+    for r, (name, reservoir) in enumerate(system.reservoirs.items()):
+        bias, forecast = estimate.gauges[r].bias, conditions.first(reservoir.inflow)
+        if abs(bias) > abs(forecast) / 2 + system.nominal_flows[r] / 4:
+            message = (
+                f"the water balance puts the inflow of {name} at {forecast + bias:.4g} m3/s, "
+                f"against a forecast of {forecast:.4g}; if that cannot be, check its gauges"
+            )
+            yield Alarm("forecast", f"bias of {name}", message, "warning", name, abs(bias))
 
 
 def _printable(text: str) -> str:

@@ -1,7 +1,7 @@
 """Choose the setpoints, falling back in order: warm, cold, the last good plan, the safe rule."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 from mpc.common.errors import suggest
@@ -12,7 +12,8 @@ from mpc.optimize import Conditions, Pin, Plan, Planner, SolverChoice, WarmStart
 from mpc.physics.routing import by_gate
 from mpc.physics.state import State
 from mpc.series import Outlook
-from mpc.system import GateFlows, InputError, NoResultError, System
+from mpc.system import GateFlows, InputError, NoResultError, Rule, System
+from mpc.system.rules import PHYSICS
 
 Policy = Literal["mpc", "cold", "linear", "rule"]
 Source = Literal["warm", "cold", "last_plan", "safe_rule", "rule_curve"]
@@ -47,12 +48,21 @@ class Controller:
         conditions: Conditions,
         warm: WarmStart | None,
         last: Schedule | None,
-        blind: Sequence[str] = (),
+        blind: Mapping[str, float] | None = None,
     ) -> Decision:
+        """`blind` has the last outflow of each dam whose level is not known."""
         failures: list[str] = []
         if blind:
-            failures.append(f"no plan, since the level of {', '.join(blind)} is not known")
-            return self._by_rule(conditions, "safe_rule", failures)
+            floors = [
+                Rule("blind", name, "outflow", "min", flow, PHYSICS) for name, flow in blind.items()
+            ]
+            safe = hold_levels(conditions, floors)
+            conditions = replace(
+                conditions, pins=(*_held(conditions, blind, safe), *conditions.pins)
+            )
+            if len(blind) == sum(r.pool is not None for r in self.system.by_index):
+                failures.append(f"no plan, since the level of {', '.join(blind)} is not known")
+                return self._by_rule(conditions, "safe_rule", failures)
         if self.policy == "rule":
             return self._by_rule(conditions, "rule_curve", failures)
         if warm and self.policy != "cold" and (plan := self._try(conditions, warm, failures)):
@@ -80,17 +90,15 @@ class Controller:
         except Exception as error:  # whatever went wrong, the river needs an answer
             failures.append(f"{attempt} failed: {error or type(error).__name__}")
             return None
-        setpoints, end = plan.first, conditions.outlook.end_of(0)
-        excused = [v.reservoir for v in plan.violations if v.kind == "limit" and v.first == end]
-        faults = gate_faults(conditions, setpoints)
+        faults = gate_faults(conditions, plan.first)
         if theta == 1:  # the linear model is wrong about heads on purpose
-            faults = faults or river_faults(conditions, setpoints, excused)
+            faults = faults or river_faults(conditions, plan.first, plan.violations)
         if faults:
             failures.append(f"{attempt} was refused: {faults[0]}")
         return None if faults else plan
 
     def _audited(self, conditions: Conditions, plan: Plan) -> Decision:
-        """Every so often, see whether a cold continuation does better."""
+        """Every so often, see whether a cold continuation misses less, or else earns more."""
         every = self.system.duration("audit_every").total_seconds()
         if not every or conditions.outlook.start.timestamp() % every >= self.system.control.seconds:
             return Decision(plan.first, "warm", plan)
@@ -98,11 +106,7 @@ class Controller:
         if cold is None:
             return Decision(plan.first, "warm", plan)
         gain = cold.totals["value"] - plan.totals["value"]
-        misses = {(v.name, v.reservoir): v.amount for v in plan.violations}
-        no_worse = all(
-            v.amount <= 1.001 * misses.get((v.name, v.reservoir), 0) for v in cold.violations
-        )
-        if no_worse and gain > _BETTER * abs(plan.totals["value"]):
+        if (_misses_less(cold, plan) or gain - _BETTER * abs(plan.totals["value"])) > 0:
             return Decision(cold.first, "cold", cold, audit_gain=gain)
         return Decision(plan.first, "warm", plan, audit_gain=gain)
 
@@ -113,6 +117,28 @@ class Controller:
         if faults := gate_faults(conditions, releases):
             raise NoResultError(f"no safe setpoint exists: {faults[0]}")
         return Decision(releases, source, fallbacks=tuple(failures))
+
+
+def _held(
+    conditions: Conditions, names: Iterable[str], setpoints: Sequence[GateFlows]
+) -> Iterator[Pin]:
+    """For as long as water that is released above these dams takes to reach them."""
+    system, outlook = conditions.system, conditions.outlook
+    for name in names:
+        for gate in system.reservoirs[name].gates:
+            flow = setpoints[system.names.index(name)][gate]
+            yield Pin(
+                name, gate, flow, outlook.start, outlook.end_of(system.transit_steps), cause="held"
+            )
+
+
+def _misses_less(plan: Plan, other: Plan) -> float:
+    """By how much, at the highest priority at which the two differ; 0 if they do not."""
+    for priority in sorted({*plan.shortfalls, *other.shortfalls}):
+        own, theirs = (each.shortfalls.get(priority, 0.0) for each in (plan, other))
+        if abs(own - theirs) > 1e-3 * max(own, theirs):
+            return theirs - own
+    return 0.0
 
 
 def make_controller(

@@ -12,11 +12,15 @@ from mpc.control.alarms import Alarm, alarms_of
 from mpc.control.controller import Controller, Decision
 from mpc.control.estimation.estimate import Estimate, Expectation
 from mpc.control.estimation.estimator import estimate_state
+from mpc.control.estimation.last_flows import gate_flows
+from mpc.control.forecasts.plausibility import price_size
 from mpc.control.inputs import CycleInputs, Received, prepare_inputs
-from mpc.control.pins import pause_pins
+from mpc.control.margins import planning_state
+from mpc.control.pins import fault_pins, orders, pause_pins, without_declared
 from mpc.control.state import ControllerState, Schedule
 from mpc.optimize import Conditions
-from mpc.system import GateFlows
+from mpc.physics.water_balance import overflow
+from mpc.system import GateFlows, System
 
 
 @dataclass(frozen=True)
@@ -35,13 +39,27 @@ class Cycle:
         return self.inputs.outlook.start
 
     @property
-    def setpoints(self) -> tuple[GateFlows, ...] | None:
-        """What is to go to the plant. In any other mode the decision is only advice."""
-        return self.decision.releases if self.inputs.mode == "automatic" else None
+    def handed_back(self) -> list[bool]:
+        """By reservoir: whether it is left to the plant, in any mode."""
+        system, estimate = self.conditions.system, self.estimate
+        holds = system.operation.when_blind == "hold"
+        pairs = zip(system.names, estimate.gauges, strict=True)
+        return [name in estimate.blind and not (holds and gauge.believed) for name, gauge in pairs]
+
+    @property
+    def setpoints(self) -> tuple[GateFlows | None, ...] | None:
+        """What goes to the plant, by reservoir. In any other mode the decision is only advice."""
+        if self.inputs.mode != "automatic":
+            return None
+        if not self.estimate.blind:
+            return self.decision.releases
+        pairs = zip(self.decision.releases, self.handed_back, strict=True)
+        return tuple(None if handed_back else flows for flows, handed_back in pairs)
 
     @property
     def alarms(self) -> list[Alarm]:
-        return [*self.input_alarms, *alarms_of(self.conditions, self.estimate, self.decision)]
+        last = self.inputs.previous.expectation if self.inputs.previous else None
+        return [*self.input_alarms, *alarms_of(self.conditions, self.estimate, last, self.decision)]
 
 
 class Store(Protocol):
@@ -61,25 +79,63 @@ def run_cycle(controller: Controller, store: Store, time: datetime) -> Cycle:
     return cycle
 
 
-def compute_cycle(controller: Controller, inputs: CycleInputs) -> Cycle:
-    """The same inputs always lead to the same decision."""
+def compute_cycle(
+    controller: Controller, inputs: CycleInputs, estimate: Estimate | None = None
+) -> Cycle:
+    """The same inputs always lead to the same decision. An `estimate` replaces the readings."""
     system, outlook, previous = controller.system, inputs.outlook, inputs.previous
     last = previous.expectation if previous else None
-    estimate = estimate_state(system, last, inputs.readings, outlook.start)
-    pins = inputs.pins
+    estimate = estimate or estimate_state(system, last, inputs.readings, outlook)
+    if estimate.faults:
+        estimate = without_declared(estimate, inputs.pins)
+    pins = (*inputs.pins, *fault_pins(estimate, outlook.end_of(outlook.steps)))
     if inputs.mode == "paused":
         until = max(inputs.paused_until or outlook.start, outlook.end_of(0))
         pins = (*pause_pins(system, estimate, until), *pins)
-    conditions = Conditions(system, estimate.state, outlook, pins)
+    state = planning_state(system, estimate, last.applied if last else None, outlook)
+    conditions = Conditions(system, state, outlook, pins)
     warm, schedule = (previous.warm, previous.schedule) if previous else (None, None)
 
     began = perf_counter()
-    decision = controller.decide(conditions, warm, schedule, estimate.blind)
+    decision = controller.decide(
+        conditions, warm, schedule, _blind_outflows(system, estimate, last)
+    )
     solve_ms = 1e3 * (perf_counter() - began)
 
+    if estimate.faults:
+        decision = replace(decision, releases=orders(conditions, estimate, decision.releases))
     if plan := decision.plan:
         warm, schedule = plan.warm, Schedule(plan.start, plan.schedule)
-    inflow = tuple(conditions.first(reservoir.inflow) for reservoir in system.by_index)
-    expectation = Expectation(estimate, inflow, tuple(prediction.losses(conditions)))
-    state = ControllerState(expectation, warm, schedule)
-    return Cycle(inputs, estimate, conditions, decision, state, solve_ms)
+    kept = ControllerState(_expectation(conditions, estimate, last), warm, schedule)
+    return Cycle(inputs, estimate, conditions, decision, kept, solve_ms)
+
+
+def _blind_outflows(
+    system: System, estimate: Estimate, last: Expectation | None
+) -> dict[str, float]:
+    """By the last setpoints if there are any, or a meter's noise would ratchet them up."""
+    outflows = {}
+    for name in estimate.blind:
+        r = system.names.index(name)
+        sent = last.applied[r] if last and last.applied else None
+        flows = sent or gate_flows(system, estimate.state, estimate.flows)[r]
+        outflows[name] = system.by_index[r].outflow(flows) + overflow(
+            system.by_index[r], estimate.state.volume.item(r)
+        )
+    return outflows
+
+
+def _expectation(
+    conditions: Conditions, estimate: Estimate, last: Expectation | None
+) -> Expectation:
+    system, outlook = conditions.system, conditions.outlook
+    inflow, next_inflow = (
+        tuple(outlook.at(step, reservoir.inflow) for reservoir in system.by_index)
+        for step in (0, min(1, outlook.steps - 1))
+    )
+    series = {name: outlook.at(0, name) for name in outlook.values}
+    size = price_size(system, outlook, last.price_size if last else 0.0)
+    losses = tuple(prediction.losses(conditions))
+    return Expectation(
+        estimate, inflow, losses, None, next_inflow if outlook.steps > 1 else (), series, size
+    )

@@ -1,4 +1,4 @@
-"""A plain rule: steer each level to a target, within the goals on flow and the level limits.
+"""A plain rule: steer each level to a target, within the limits and goals.
 
 Holding the levels where they are, it is the last fallback. Following the rule curves, it is the
 policy that a study compares with.
@@ -8,15 +8,15 @@ import math
 from collections.abc import Sequence
 
 from mpc.control import prediction
+from mpc.control.fallback_priorities import keep_priorities
 from mpc.optimize import Conditions
-from mpc.physics.hydraulics import rated
 from mpc.system import GATES, NO_FLOW, GateFlows, Rule, rules_of
 
 _OUTLETS = [name for name, kind in GATES.items() if not kind.lifts]  # in the order they open
 
 
-def hold_levels(conditions: Conditions) -> tuple[GateFlows, ...]:
-    return steer(conditions, conditions.state.volume.tolist())
+def hold_levels(conditions: Conditions, floors: Sequence[Rule] = ()) -> tuple[GateFlows, ...]:
+    return steer(conditions, conditions.state.volume.tolist(), floors)
 
 
 def follow_rule_curves(conditions: Conditions) -> tuple[GateFlows, ...]:
@@ -25,19 +25,26 @@ def follow_rule_curves(conditions: Conditions) -> tuple[GateFlows, ...]:
     for r in conditions.system.reservoirs.values():
         level = r.initial_level if r.end_level is None else r.end_level
         targets.append(r.pool.volume(conditions.first(level or 0.0)) if r.pool else 0.0)
-    return steer(conditions, targets)
+    return steer(conditions, targets, ())
 
 
-def steer(conditions: Conditions, targets: Sequence[float]) -> tuple[GateFlows, ...]:
-    """Setpoints from the top of the river down. Spill only for a goal or for `max_level`."""
+def steer(
+    conditions: Conditions, targets: Sequence[float], floors: Sequence[Rule]
+) -> tuple[GateFlows, ...]:
+    """Setpoints from the top of the river down. Spill only for a goal or for `max_level`.
+
+    `floors` are further rules, which keep the release of a blind dam.
+    """
     system, levels = conditions.system, prediction.levels(conditions)
     setpoints = [NO_FLOW] * len(targets)
     # The most important rule comes last, so it has the last word.
-    rules = sorted((r for r in rules_of(system) if not r.at_end), key=lambda rule: -rule.priority)
+    rules = [rule for rule in (*rules_of(system), *floors) if not rule.at_end]
+    rules.sort(key=lambda rule: -rule.priority)
+    bounds = []
     for r in system.order:
         name, reservoir = system.names[r], system.by_index[r]
         own = [rule for rule in rules if rule.reservoir == name]
-        most = rated(reservoir, conditions.first)
+        most = conditions.most(name)
         held = {gate: min(flow, most[gate]) for gate, flow in conditions.pinned(name).items()}
         lifted = {gate: flow for gate, flow in held.items() if GATES[gate].lifts}
         setpoints[r] = NO_FLOW | lifted
@@ -52,27 +59,34 @@ def steer(conditions: Conditions, targets: Sequence[float]) -> tuple[GateFlows, 
         flows = dict.fromkeys(_OUTLETS, 0.0)
         for gate in reversed(_OUTLETS):
             wanted = surplus - sum(flows.values()) if gate == "turbine" else 0.0
-            flows[gate] = held.get(gate, min(_keep(conditions, own, gate, wanted), most[gate]))
+            flows[gate] = held.get(
+                gate, min(_within_goals(conditions, own, gate, wanted), most[gate])
+            )
         total = sum(flows.values())
-        diverted = total - flows["turbine"] - flows["spill"]
+        diverted = total - sum(flows[gate] for gate in reservoir.river_flows)
         for rule in own:
-            total = _obey(conditions, rule, r, total, gain, diverted)
+            total = _total_within(conditions, rule, r, total, gain, diverted)
         extra = (total if reservoir.pool else max(gain, 0.0)) - sum(flows.values())
         for gate in (gate for gate in _OUTLETS if gate not in held):
             flow = min(max(flows[gate] + extra, 0.0), most[gate])
             extra, flows[gate] = extra - (flow - flows[gate]), flow
         setpoints[r] = NO_FLOW | flows | lifted
-    return tuple(setpoints)
+        bounds += [
+            (r, gate, most[gate]) for gate in _OUTLETS if gate not in held and most[gate] > 0
+        ]
+    return keep_priorities(conditions, tuple(setpoints), rules, bounds)
 
 
-def _keep(conditions: Conditions, rules: Sequence[Rule], quantity: str, flow: float) -> float:
+def _within_goals(
+    conditions: Conditions, rules: Sequence[Rule], quantity: str, flow: float
+) -> float:
     for rule in rules:
         if rule.quantity == quantity:
             flow = _clamp(flow, rule.sense, conditions.first(rule.value))
     return max(flow, 0.0)
 
 
-def _obey(
+def _total_within(
     conditions: Conditions, rule: Rule, r: int, total: float, gain: float, diverted: float
 ) -> float:
     """The total release nearest to `total` that keeps a rule on level or outflow."""

@@ -9,17 +9,19 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from mpc.control.alarms import Alarm
-from mpc.control.estimation.estimate import Expectation
+from mpc.control.estimation.estimate import Reset
 from mpc.control.estimation.inflow_estimate import absorb_bias, latest_inflows
+from mpc.control.estimation.resets import apply_resets
 from mpc.control.estimation.screening import is_due
 from mpc.control.forecasts.assembly import assemble_outlook
-from mpc.control.forecasts.sources import IssuedForecast
+from mpc.control.forecasts.plausibility import Usual
 from mpc.control.migrate_state import migrate_state
 from mpc.control.modes import Mode, ModeSetting
 from mpc.control.pins import usable_pins
 from mpc.control.state import ControllerState
 from mpc.optimize import Pin
 from mpc.series import Inputs, Outlook
+from mpc.series.forecast.issued import IssuedForecast
 from mpc.system import GateFlows, Reading, System
 
 _LONGEST_BALANCE = 1000  # steps; the water balance is not carried over a longer silence
@@ -30,7 +32,8 @@ class Previous(NamedTuple):
 
     system: System
     state: ControllerState
-    sent: tuple[GateFlows, ...] | None  # its setpoints, if they went to the plant
+    sent: tuple[GateFlows | None, ...] | None  # each dam's setpoints, if they went to the plant
+    late: float = 0.0  # see `Expectation`
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class Received:
     forecasts: Mapping[str, Iterable[IssuedForecast]] = field(default_factory=dict)  # newest first
     pins: Mapping[int, Pin] = field(default_factory=dict)  # by id, oldest first
     mode: ModeSetting = field(default_factory=ModeSetting)
+    outages: Mapping[int, Pin] = field(default_factory=dict)  # by id
+    resets: Sequence[Reset] = ()
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,9 @@ def prepare_inputs(
         notes.append(f"started afresh, since the last cycle's memory cannot serve: {error}")
         alarms.append(Alarm("cycle", "memory", notes[-1]))
 
+    if state and received.resets:
+        state = replace(state, expectation=apply_resets(system, state.expectation, received.resets))
+
     readings = [reading for reading in received.readings if is_due(system, reading, time)]
     if state is None and (early := _stand_ins(system, received.readings, time)):
         readings += early
@@ -80,11 +88,15 @@ def prepare_inputs(
     if outlook is None or received.forecasts:  # a simulation's own forecast is whole as it is
         inflows = latest_inflows(system, state.expectation if state else None, readings)
         sources = (received.forecasts, received.files, received.simulated)
-        outlook, persisted = assemble_outlook(*sources, time, inflows, alarms)
+        usual = Usual(inflows, state.expectation.price_size if state else 0.0)
+        outlook, persisted = assemble_outlook(*sources, time, usual, alarms)
         if state and persisted:
             state = replace(state, expectation=absorb_bias(system, state.expectation, persisted))
 
-    pins, mode = usable_pins(system, received.pins, alarms), received.mode.mode_at(time)
+    pins = usable_pins(system, received.pins, alarms) + usable_pins(
+        system, received.outages, alarms
+    )
+    mode = received.mode.mode_at(time)
     until = received.mode.paused_until if mode == "paused" else None
     return CycleInputs(outlook, tuple(readings), state, pins, mode, until), alarms, notes
 
@@ -99,8 +111,8 @@ def _resumed(
         raise ValueError("it is of a later time")
     if time - last.estimate.time > _LONGEST_BALANCE * system.control.step:
         raise ValueError("it is too old")
-    expectation = Expectation(last.estimate, last.inflow, last.losses, previous.sent)
-    state = ControllerState(expectation, state.warm, state.schedule)
+    last = replace(last, applied=previous.sent, late=previous.late)
+    state = ControllerState(last, state.warm, state.schedule)
     if previous.system.version == system.version:
         return state
     notes.append("the system file has changed, so the solve starts cold")

@@ -15,30 +15,43 @@ def migrate_state(old: System, new: System, previous: ControllerState) -> Contro
     """Levels, flows and gauges carry over by name. The warm start is of the old problem."""
     last, before = previous.expectation, previous.expectation.estimate
     state, count = initial_state(new), len(new.names)
-    flows, applied, gauges = [NO_FLOW] * count, [NO_FLOW] * count, [Gauge()] * count
+    flows, applied, gauges = (
+        [NO_FLOW] * count,
+        list[GateFlows | None]([None] * count),
+        [Gauge()] * count,
+    )
     inflow, losses = [0.0] * count, [0.0] * count
     for r, (name, reservoir) in enumerate(new.reservoirs.items()):
         if name not in old.reservoirs:
             continue
         was, pool = old.names.index(name), old.reservoirs[name].pool
         flows[r] = _within(reservoir, before.flows[was])
-        applied[r] = _within(reservoir, (last.applied or before.flows)[was])
+        if last.applied and (sent := last.applied[was]):
+            applied[r] = _within(reservoir, sent)
         inflow[r], losses[r] = last.inflow[was], last.losses[was]
         state.outflow[r], state.power[r] = before.state.outflow[was], before.state.power[was]
         if pool and reservoir.pool:
             state.volume[r] = reservoir.pool.volume(pool.level(before.state.volume.item(was)))
         if bool(pool) == bool(reservoir.pool):
-            gauges[r] = before.gauges[was]
+            # A volume that was read means something else under another storage curve.
+            gauges[r] = before.gauges[was]._replace(
+                scatter=before.gauges[was].scatter._replace(volume=None)
+            )
         if _sources(old, name) != _sources(new, name):  # its bias may be the very error mended
-            gauges[r] = Gauge(gauges[r].believed)
+            gauges[r] = gauges[r]._replace(
+                bias=0.0, bias_before=0.0, repeats=0, drift=0.0, frozen=False
+            )
     arriving = before.state.arriving
     if not same_reaches(old, new):  # take the last flows to have been steady
         arriving = steady_transit(new, flows)
     state = replace(state, arriving=arriving, bias=np.array([gauge.bias for gauge in gauges]))
-    estimate = Estimate(before.time, state, tuple(flows), tuple(gauges))
-    sent = tuple(applied) if last.applied else None
+    gates = {(name, gate) for name, reservoir in new.reservoirs.items() for gate in reservoir.gates}
+    faults = tuple(fault for fault in before.faults if fault[:2] in gates)
+    estimate = Estimate(before.time, state, tuple(flows), tuple(gauges), faults=faults)
     fits = (old.names, old.control.step) == (new.names, new.control.step)
-    expectation = Expectation(estimate, tuple(inflow), tuple(losses), sent)
+    expectation = Expectation(
+        estimate, tuple(inflow), tuple(losses), tuple(applied), price_size=last.price_size
+    )
     return ControllerState(expectation, schedule=previous.schedule if fits else None)
 
 

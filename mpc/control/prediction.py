@@ -25,16 +25,12 @@ def gains(conditions: Conditions, setpoints: Sequence[GateFlows]) -> list[float]
     return advance(system, state, setpoints, local)[1].gain[0].tolist()
 
 
-def levels(
-    conditions: Conditions, gains: Sequence[float] | None = None, share: float = 1.0
-) -> list[float]:
+def levels(conditions: Conditions, gains: Sequence[float] = (), share: float = 1.0) -> list[float]:
     """After a share of a step with these gains; without any, the levels now."""
-    system, volumes = conditions.system, conditions.state.volume.tolist()
-    seconds, gains = share * system.control.seconds, gains or [0.0] * len(volumes)
-    return [
-        r.pool.level(volume + gain * seconds) if r.pool else conditions.first(r.level or 0.0)
-        for r, volume, gain in zip(system.by_index, volumes, gains, strict=True)
-    ]
+    volumes, seconds = conditions.state.volume.tolist(), share * conditions.system.control.seconds
+    if gains:
+        volumes = [volume + gain * seconds for volume, gain in zip(volumes, gains, strict=True)]
+    return hydraulics.levels(conditions.system, volumes, conditions.first)
 
 
 def capacity(

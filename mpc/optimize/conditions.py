@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from mpc.physics.hydraulics import rated
 from mpc.physics.state import State
 from mpc.series import Outlook
-from mpc.system import GATES, Array, System, Value
+from mpc.system import GATES, Array, GateFlows, System, Value
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Pin:
     value: float  # m³/s
     start: datetime
     end: datetime
+    at_most: bool = False  # it caps the flow, and any other pin on it
+    cause: str = "pinned"  # how explanations name it, before the flow
 
     @property
     def holds(self) -> dict[str, float]:
@@ -46,15 +49,27 @@ class Conditions:
     def pinned(self, name: str) -> dict[str, float]:
         """The flows of a reservoir that are pinned in the first step."""
         held: dict[str, float] = {}
-        for pin in self.pins:
-            if pin.reservoir == name and pin.start < self.outlook.end_of(0):
-                held |= pin.holds if pin.end > self.outlook.start else {}
+        for pin in self.pins_now(name):
+            held |= {} if pin.at_most else pin.holds
         return held
+
+    def most(self, name: str) -> GateFlows:
+        """What each of a reservoir's gates can pass in the first step, at any level."""
+        most = rated(self.system.reservoirs[name], self.first)
+        for pin in self.pins_now(name):
+            most[pin.flow] = min(most[pin.flow], pin.value if pin.at_most else np.inf)
+        return most
+
+    def pins_now(self, name: str) -> list[Pin]:
+        own = (pin for pin in self.pins if pin.reservoir == name and pin.end > self.outlook.start)
+        return [pin for pin in own if pin.start < self.outlook.end_of(0)]
 
     @cached_property
     def inflow(self) -> Array:
-        """The local inflow with its bias, by member, step and reservoir."""
-        return self.by_reservoir([r.inflow for r in self.system.by_index]) + self.state.bias
+        """The local inflow with its fading bias, by member, step and reservoir."""
+        forecast = self.by_reservoir([r.inflow for r in self.system.by_index])
+        left = self.state.fading ** np.arange(forecast.shape[1])
+        return forecast + left[:, None] * self.state.bias
 
     @cached_property
     def withdrawal(self) -> Array:

@@ -51,6 +51,7 @@ class Plan:
     schedule: Array  # the expected setpoints, by step, reservoir and gate
     totals: dict[str, float]  # energy, revenue and value; of an ensemble, their expectations
     violations: tuple[Violation, ...]
+    shortfalls: dict[float, float]  # the scaled sum of the misses, by priority
     explanations: tuple[Explanation, ...]
     certificate: Certificate
     notes: tuple[str, ...]  # on the forecast

@@ -21,7 +21,7 @@ from mpc.optimize.results.table import plan_columns, plan_schedule, plan_totals
 from mpc.optimize.results.violations import find_violations
 from mpc.optimize.solvers.ipopt import Ipopt
 from mpc.optimize.strategy import continuation
-from mpc.optimize.strategy.priorities import LexicographicResult
+from mpc.optimize.strategy.priorities import LexicographicResult, shortfalls
 from mpc.optimize.strategy.pump_modes import solve_in_modes
 from mpc.physics.state import State
 from mpc.series import Outlook
@@ -122,8 +122,9 @@ class Planner:
             weights,
             columns,
             plan_schedule(weights, result.solution, outlook.steps),
-            plan_totals(conditions, weights, columns, balance),
+            plan_totals(conditions, weights, result.solution, columns, balance),
             find_violations(conditions, problem, result) if missed else (),
+            shortfalls(problem, result.solution) if missed else {},
             explain(conditions, problem, result, money),
             certificate,
             outlook.notes,

@@ -9,6 +9,11 @@ from mpc.system.schema.fields import ValueOf
 from mpc.system.schema.reservoir import Reservoir
 
 
+def levels(system: System, volumes: Sequence[float], value_of: ValueOf) -> list[float]:
+    pairs = zip(system.by_index, volumes, strict=True)
+    return [r.pool.level(volume) if r.pool else value_of(r.level or 0.0) for r, volume in pairs]
+
+
 def gross_head(
     system: System, r: int, levels: Sequence[float], outflow: float, value_of: ValueOf
 ) -> float:

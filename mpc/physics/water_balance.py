@@ -1,6 +1,6 @@
 """The water balance in numbers. The estimator, both checks and the fallback rule all use it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from mpc.physics.hydraulics import over_the_weir
 from mpc.physics.routing import as_array, route
 from mpc.physics.state import State
-from mpc.system import GATES, Array, GateFlows, System
+from mpc.system import GATES, Array, GateFlows, Reservoir, System
 
 
 class Balance(NamedTuple):
@@ -31,19 +31,32 @@ def water_balance(system: System, arriving: Array, flows: Array, local: Array) -
 
 
 def advance(
-    system: System, state: State, gates: Sequence[GateFlows], local: Array
+    system: System,
+    state: State,
+    gates: Sequence[GateFlows],
+    local: Array,
+    metered: Collection[int] = (),
 ) -> tuple[list[GateFlows], Balance]:
-    """One step: the flows with what the weirs add to them, and their balance."""
+    """One step: the flows with what the weirs add to them, and their balance.
+
+    The spill of the `metered` reservoirs has the weir in it already.
+    """
     flows, seconds = list(gates), system.control.seconds
     balance = water_balance(system, state.arriving, as_array([flows]), local)
     for r in system.order:
         reservoir = system.by_index[r]
-        if reservoir.weir:
+        if reservoir.weir and r not in metered:
             volume = state.volume.item(r) + balance.gain.item(0, r) * seconds
-            overflow = over_the_weir(reservoir, volume, seconds)
-            flows[r] = flows[r] | {"spill": flows[r]["spill"] + overflow}
+            spill = flows[r]["spill"] + over_the_weir(reservoir, volume, seconds)
+            flows[r] = flows[r] | {"spill": spill}
             balance = water_balance(system, state.arriving, as_array([flows]), local)
     return flows, balance
+
+
+def overflow(reservoir: Reservoir, volume: float) -> float:
+    """What the weir passed in a step that ended with this volume."""
+    weir, pool = reservoir.weir, reservoir.pool
+    return weir.curve(pool.level(volume)) if weir and pool else 0.0
 
 
 def net_outflow(system: System, flows: Array) -> Array:

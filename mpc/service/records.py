@@ -58,10 +58,15 @@ def rerun(db: str | Path = DEFAULT, cycle: int | datetime | str | None = None) -
     if stored.inputs is None:
         raise NoResultError(f"the inputs of cycle {row['number']} have been pruned by retention")
     controller = _failing_as_before(make_controller(system), row)
-    decision = compute_cycle(controller, stored.inputs).decision
+    # Each version has an estimator of its own, so another version's estimate is taken as it is.
+    foreign = stored.headrace != VERSION
+    decision = compute_cycle(
+        controller, stored.inputs, stored.estimate if foreign else None
+    ).decision
     before, after = as_array([stored.releases, decision.releases])
     same, notes = bool(np.allclose(before, after, _SAME, _SAME)), []
-    if not same and stored.headrace != VERSION:
+    if foreign:
+        notes.append("the stored estimate is used, and not made again from the readings")
         notes.append(f"Headrace {stored.headrace} decided this cycle, and this is {VERSION}")
     return {
         "cycle": row["number"],

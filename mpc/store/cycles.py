@@ -26,6 +26,8 @@ _MEMORY = select(tables.memory.c.version, tables.memory.c.content)
 _REMEMBER = tables.memory.update()
 _NEWEST = select(_s.time).where(_s.time <= bindparam("now")).order_by(_s.time.desc()).limit(1)
 _SETPOINTS = select(tables.setpoints).where(_s.time == _NEWEST.scalar_subquery())
+_CLOCK = select(tables.river.c.clock).scalar_subquery()
+_HOW_SENT = select(_c.mode, _c.recorded, _CLOCK).where(_c.time == bindparam("time"))
 _ADD = {name: table.insert() for name, table in tables.metadata.tables.items()}
 
 
@@ -70,7 +72,10 @@ def read_previous(connection: Connection, current: System) -> Previous | None:
     sent = newest_setpoints(connection, time := state.expectation.estimate.time)
     if sent is None or sent.time != time:
         return Previous(system, state, None)
-    return Previous(system, state, tuple(sent.releases[name] for name in system.names))
+    flows = tuple(sent.releases.get(name) for name in system.names)
+    mode, recorded, clock = connection.execute(_HOW_SENT, {"time": time}).one()
+    late = 0.0 if clock else min(max((recorded - time) / system.control.step, 0.0), 1.0)
+    return Previous(system, state, flows, late if mode == "automatic" else 1.0)
 
 
 def add_cycle(
@@ -113,14 +118,15 @@ def add_cycle(
     states = describe_last_step(cycle.conditions, cycle.estimate, last)
     estimated = [key | state for key, state in zip(keys, states, strict=True)]
     connection.execute(_ADD["estimates"], estimated)
+    # The advice for a dam that is handed back has expired from the start, so nobody can approve it.
     flows = [
-        {**key, **as_columns(each), "expires": cycle.time + expiry}
-        for key, each in zip(keys, decision.releases, strict=True)
+        {**key, **as_columns(each), "expires": cycle.time if back else cycle.time + expiry}
+        for key, each, back in zip(keys, decision.releases, cycle.handed_back, strict=True)
     ]
     advice = [row | _reasons(plan, columns, r) for r, row in enumerate(flows)]
     connection.execute(_ADD["advice"], advice)
-    if release:
-        connection.execute(_ADD["setpoints"], flows)
+    if release and (valid := [row for row in flows if row["expires"] != cycle.time]):
+        connection.execute(_ADD["setpoints"], valid)
     state = {"version": system.version, "content": dump(ControllerState, cycle.state)}
     connection.execute(_REMEMBER, state)
 

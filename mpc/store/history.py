@@ -8,6 +8,7 @@ import numpy as np
 from sqlalchemy import Column, Connection, Text, cast, select
 
 from mpc.control import CycleInputs
+from mpc.control.estimation.estimate import Estimate
 from mpc.store import tables
 from mpc.store.cycles import last_step
 from mpc.store.river import read_system
@@ -25,7 +26,7 @@ _FIRST_RELEASE = "0.1.0"  # the only one that does not store its version with a 
 
 @dataclass(frozen=True, eq=False)
 class StoredCycle:
-    """One cycle, whole. Once retention has pruned it, its last four fields are None."""
+    """One cycle, whole. Once retention has pruned it, its last five fields are None."""
 
     row: dict[str, Any]  # of `cycles`: source, mode, certificate, fallbacks, flags, notes
     system: System
@@ -36,6 +37,7 @@ class StoredCycle:
     summary: dict[str, Any] | None = None  # the plan's, with its violations and explanations
     plan: dict[str, Array] | None = None  # columns by step and reservoir
     headrace: str | None = None  # the version that decided it
+    estimate: Estimate | None = None
 
     def table(self) -> "pd.DataFrame | None":
         """The plan, a row per step and reservoir."""
@@ -84,9 +86,15 @@ def load_cycle(connection: Connection, number: int | None = None) -> StoredCycle
         return StoredCycle(row, system, estimates, releases, setpoints)
     inputs, headrace = load(CycleInputs, kept.inputs), kept.inputs.get("headrace", _FIRST_RELEASE)
     plan = kept.plan and {name: np.array(rows, dtype=float) for name, rows in kept.plan.items()}
-    return StoredCycle(
-        row, system, estimates, releases, setpoints, inputs, kept.summary, plan, headrace
-    )
+    details = (inputs, kept.summary, plan, headrace, load(Estimate, kept.estimate))
+    return StoredCycle(row, system, estimates, releases, setpoints, *details)
+
+
+def latest_estimate(connection: Connection) -> tuple[str | None, Estimate | None]:
+    """The version of the newest cycle's system, and its estimate."""
+    query = select(_c.version, tables.plans.c.estimate).where(tables.plans.c.cycle == _c.number)
+    row = connection.execute(query.order_by(tables.plans.c.cycle.desc()).limit(1)).first()
+    return (row.version, load(Estimate, row.estimate)) if row else (None, None)
 
 
 def by_reservoir(connection: Connection, table: Any, time: datetime) -> dict[str, dict[str, Any]]:

@@ -6,7 +6,7 @@ from functools import partial
 
 from sqlalchemy import Connection, bindparam, func, select
 
-from mpc.control.forecasts.sources import ForecastValue, IssuedForecast
+from mpc.series.forecast.issued import ForecastValue, IssuedForecast
 from mpc.store.tables import forecasts, measurements
 from mpc.system import Reading
 

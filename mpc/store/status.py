@@ -4,11 +4,16 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from mpc.control.estimation.estimate import GateFault
 from mpc.store import tables
-from mpc.store.actions import PAUSE_ENDED, list_actions, open_pins
+from mpc.store.actions import PAUSE_ENDED
 from mpc.store.alarms import open_alarms
-from mpc.store.history import by_reservoir, list_cycles
+from mpc.store.audit_log import list_actions
+from mpc.store.history import by_reservoir, latest_estimate, list_cycles
 from mpc.store.lease import read_lease
+from mpc.store.outages import open_outages
+from mpc.store.pins import open_pins
+from mpc.store.resets import waiting_resets
 from mpc.store.river import read_river, read_system
 
 
@@ -22,6 +27,12 @@ def read_status(connection: Connection) -> dict[str, Any]:
         by_reservoir(connection, table, cycle["time"]) if cycle else {}
         for table in (tables.estimates, tables.advice, tables.setpoints)
     )
+    version, known = latest_estimate(connection)
+    gauges = (
+        dict(zip(system.names, known.gauges, strict=True))
+        if known and version == system.version
+        else {}
+    )
     reservoirs = {}
     for name, reservoir in system.reservoirs.items():
         estimate = estimates.get(name, {})
@@ -31,6 +42,9 @@ def read_status(connection: Connection) -> dict[str, Any]:
             **{key: estimate.get(key) for key in (*tables.ESTIMATED, "measured")},
             **{key: limit if isinstance(limit, float) else None for key, limit in limits.items()},
             "age_s": (now - measured).total_seconds() if measured else None,
+            "reading_m": gauges[name].value if name in gauges else None,
+            "jumped": name in gauges and bool(gauges[name].doubt),
+            "blind": bool(known and name in known.blind),
             "advice": _gates(advice.get(name)),
             "setpoint": _gates(setpoints.get(name)),
         }
@@ -54,8 +68,17 @@ def read_status(connection: Connection) -> dict[str, Any]:
         "next_cycle": cycle and cycle["until"],
         "reservoirs": reservoirs,
         "pins": open_pins(connection, now),
+        "outages": open_outages(connection, now),
+        "faults": [_fault(fault) for fault in known.faults if fault.confirmed] if known else [],
+        "resets": [reset._asdict() for reset in waiting_resets(connection).values()],
         "alarms": open_alarms(connection),
     }
+
+
+def _fault(fault: GateFault) -> dict[str, Any]:
+    flows = {"ordered_m3s": fault.ordered, "actual_m3s": fault.actual}
+    keys = ("reservoir", "flow", "since", "stuck", "message")
+    return {key: getattr(fault, key) for key in keys} | flows
 
 
 def _gates(row: dict[str, Any] | None) -> dict[str, Any] | None:

@@ -184,6 +184,28 @@ pins = Table(
     Index("pins_by_end", "ends"),
 )
 
+outages = Table(
+    "outages",
+    metadata,
+    _key("id", automatic=True),
+    _needed("reservoir"),
+    _needed("flow"),
+    _needed("max_flow_m3s", Double),
+    _needed("starts", Moment),
+    Column("ends", Moment),  # NULL until an operator ends it
+    _needed("who"),
+    _needed("why"),
+)
+
+resets = Table(  # each waits here until a cycle has taken it
+    "resets",
+    metadata,
+    _key("id", automatic=True),
+    _needed("kind"),
+    _needed("reservoir"),
+    Column("flow", Text),
+)
+
 actions = Table(
     "actions",
     metadata,

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpc.system.river import System
 from mpc.system.schema.fields import Array
-from mpc.system.schema.gates import FLOW_COLUMNS
+from mpc.system.schema.gates import FLOW_COLUMNS, GATES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,3 +50,16 @@ def totals(system: System, power: Array, price: Array | None, water: float) -> d
         sums["revenue"] = float((energy * price).sum())
     earned = sums["revenue" if system.objective.maximize == "revenue" else "energy_mwh"]
     return {**sums, "value": earned + float(water)}
+
+
+def move_costs(system: System, setpoints: Array, before: Array | None = None) -> float:
+    """Of setpoints by step, reservoir and gate. Without those `before`, the first move is free."""
+    prices = [
+        [r.gates[g].move_cost if g in r.gates else 0.0 for g in GATES] for r in system.by_index
+    ]
+    first = before[None] if before is not None and before.size else setpoints[:1]
+    return float((np.abs(np.diff(setpoints, axis=0, prepend=first)) * prices).sum())
+
+
+def net_of_moves(sums: dict[str, float], costs: float) -> dict[str, float]:
+    return sums | {"move_costs": costs, "value": sums["value"] - costs}

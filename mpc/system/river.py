@@ -14,7 +14,15 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from mpc.common.errors import InputError, suggest
 from mpc.common.units import format_duration
-from mpc.system.schema.fields import Number, PriceValue, RiverDuration, Table, Time, Value, Zone
+from mpc.system.schema.fields import (
+    Number,
+    PriceValue,
+    RiverDuration,
+    Table,
+    Time,
+    Value,
+    Zone,
+)
 from mpc.system.schema.gates import GATES, Outlet
 from mpc.system.schema.goals import RAMPS, Goal
 from mpc.system.schema.notify import Notify
@@ -193,6 +201,20 @@ class System(Table):
 
         return tuple(worth(reservoir) for reservoir in self.reservoirs.values())
 
+    @cached_property
+    def nominal_flows(self) -> tuple[float, ...]:
+        """m³/s. A reservoir that states no flow takes the river's largest."""
+        stated, seconds = (
+            [r.nominal_flow for r in self.by_index],
+            self.control.horizon.total_seconds(),
+        )
+        emptying = [(r.pool.high - r.pool.low) / seconds for r in self.by_index if r.pool]
+        return tuple(own or max(stated) or min(emptying, default=100.0) for own in stated)
+
+    @cached_property
+    def prices_moves(self) -> bool:
+        return any(gate.move_cost for r in self.by_index for gate in r.gates.values())
+
     def duration(self, key: str) -> timedelta:
         """One of `[operation]`, or its default."""
         given = getattr(self.operation, key)
@@ -211,15 +233,17 @@ class System(Table):
             if name == OUTSIDE or not name.strip():
                 raise InputError(f"reservoirs.{name}: a reservoir cannot be named {name!r}")
             self._known(f"reservoirs.{name}.downstream", reservoir.downstream)
-            for gate in reservoir.gates.values():
-                if isinstance(gate, Outlet) and gate.to != OUTSIDE:
-                    self._known(f"reservoirs.{name}.{gate.key}.to", gate.to)
-            spillway = reservoir.spillway
-            if spillway and spillway.travel_time is not None and reservoir.spills_into_river:
-                raise InputError(
-                    f"reservoirs.{name}.spillway.travel_time: spill that stays in the river takes "
-                    "the reservoir's travel_time"
+            for flow, gate in reservoir.gates.items():
+                if not isinstance(gate, Outlet):
+                    continue
+                self._known(
+                    f"reservoirs.{name}.{gate.key}.to", None if gate.to == OUTSIDE else gate.to
                 )
+                if gate.travel_time is not None and flow in reservoir.river_flows:
+                    raise InputError(
+                        f"reservoirs.{name}.{gate.key}.travel_time: {flow} that stays in the river "
+                        "takes the reservoir's travel_time"
+                    )
         if self.transit_steps > MAX_STEPS:
             raise InputError(f"a travel_time is over the limit of {MAX_STEPS:,} steps")
         assert len(self.order) == len(self.names)
@@ -229,6 +253,12 @@ class System(Table):
             self._check_goal(f"goals[{number}]", goal)
         if self.opcua:
             self.opcua.check_against(self.reservoirs)
+        forecast = [name for name, signal in self.signals.items() if signal.uncertain]
+        for number, fault in enumerate(self.plant.faults, start=1):
+            try:
+                fault.check_against(self.reservoirs, forecast)
+            except InputError as error:
+                raise InputError(f"plant.faults[{number}].{error}") from None
         for signal in self.signals.values():
             if signal.name not in self.series:
                 hint = suggest(signal.name, self.series)
@@ -261,7 +291,7 @@ class System(Table):
         gates = {gate for plant in plants for gate in plant.gates}
         needs = {
             "level": ("storage", plants[0].pool),
-            "outflow": ("turbine or spillway", gates & {"turbine", "spill"}),
+            "outflow": ("turbine or spillway", [gate for gate in gates if GATES[gate].feeds_river]),
             "power": ("turbine", gates & {"turbine", "pump"}),
         }
         equipment, present = needs.get(quantity) or (GATES[quantity].key, quantity in gates)

@@ -1,7 +1,7 @@
 """Level limits and goals as one ranked list, and what it means to miss one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -49,7 +49,8 @@ class Rule:
         """From the amount of the miss in every step, and the steps in which it counts."""
         what = (self.name, "goal" if self.is_goal else "limit", self.reservoir)
         worst, first, last = (end_of(int(step)) for step in (amounts.argmax(), steps[0], steps[-1]))
-        return Violation(*what, float(amounts.max()), self.unit, worst, first, last, len(steps))
+        missed = Violation(*what, float(amounts.max()), self.unit, worst, first, last, len(steps))
+        return replace(missed, first_amount=float(amounts[steps[0]]))
 
 
 def rules_of(system: System) -> tuple[Rule, ...]:
@@ -97,6 +98,7 @@ class Violation:
     blocked_by: tuple[str, ...] = ()
     member: str | None = None  # of an ensemble, where the miss is worst
     detail: str = ""
+    first_amount: float = 0.0  # the miss at `first`
 
     @property
     def message(self) -> str:

@@ -80,3 +80,8 @@ def test_help_loads_neither_casadi_nor_pandas():
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     loaded = {line.split("|")[-1].strip() for line in log.splitlines()}
     assert "typer" in loaded and not loaded & {"casadi", "pandas"}
+
+
+def test_a_missing_argument_is_bad_input(headrace):
+    done = headrace("plan")
+    assert done.returncode == 2 and "Traceback" not in done.stderr

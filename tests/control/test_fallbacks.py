@@ -12,7 +12,8 @@ from mpc.control.state import Schedule
 from mpc.optimize import Conditions, Pin, Planner
 from mpc.physics.routing import as_array
 from mpc.physics.state import initial_state
-from mpc.system import Reading
+from mpc.system import Reading, Violation, build_system
+from tests.control.loop import run_loop
 from tests.rivers import HOUR, START, document, gates, in_memory, pool
 
 
@@ -167,3 +168,124 @@ def test_the_rule_curve_policy_steers_each_pool_in_turn():
     upper = pool(downstream="b", end_level=104.7, inflow=10)
     setpoints = follow_rule_curves(conditions_of({"b": pool(end_level=105.1), "a": upper}))
     assert [flows["turbine"] for flows in setpoints] == pytest.approx([30, 40])
+
+
+def solver_down(reservoirs, goals, steps=3):
+    """The closed loop, with nothing but the safe rule."""
+    system = build_system(document(reservoirs, 4, goals))
+    loop = run_loop(system, steps, policy=Controller(system, "mpc", lambda *_: crash(None, None)))
+    assert set(loop.sources) == {"safe_rule"}
+    return loop
+
+
+def test_the_safe_rule_keeps_the_priorities():
+    goals = [
+        {"reservoir": "a", "quantity": "turbine", "max": 20, "priority": 1},
+        {"reservoir": "a", "quantity": "outflow", "min": 60, "priority": 2},
+    ]
+    loop = solver_down({"a": pool(inflow=30, spillway={})}, goals)
+    assert loop.truth("turbine_m3s", "a") == pytest.approx(20, abs=1e-3)
+    assert loop.truth("spill_m3s", "a") == pytest.approx(40, abs=1e-3)
+
+
+@pytest.mark.parametrize(("sense", "inflow"), [("min", 10), ("max", 90)])
+def test_the_safe_rule_keeps_a_goal_on_power(sense, inflow):
+    loop = solver_down({"a": pool(inflow=inflow)}, [{"quantity": "power", sense: 40}])
+    assert loop.truth("power_mw", "a") == pytest.approx(40, abs=0.01)
+
+
+def test_the_safe_rule_releases_for_a_goal_further_down():
+    below = {"level": 50, "tailwater": 0, "turbine": {"max_flow": 100, "efficiency": 0.9}}
+    above = pool(downstream="b", travel_time="1h", tailwater=None, inflow=5)
+    goal = {"reservoir": "b", "quantity": "outflow", "min": 30}
+    loop = solver_down({"a": above, "b": below}, [goal])
+    assert loop.truth("turbine_m3s", "b")[1:] == pytest.approx(30, abs=1e-3)
+
+
+def declared(name, amount):
+    end = START + 2 * HOUR
+    return [Violation(name, "limit", "a", amount, "m", end, end, end, 1, first_amount=amount)]
+
+
+def test_the_guard_refuses_a_level_over_max_level():
+    conditions = conditions_of({"a": pool(initial_level=110, inflow=50)})
+    assert river_faults(conditions, [gates(50)]) == []
+    assert river_faults(conditions, [gates(40)]) == ["a would rise to 110.10 m, above max_level"]
+
+
+def test_a_declared_miss_excuses_only_that_rule_and_only_by_that_much():
+    turbine = {"max_flow": 100, "efficiency": 0.9, "max_power": 50}
+    conditions = conditions_of({"a": pool(initial_level=110, inflow=55, turbine=turbine)})
+    assert river_faults(conditions, [gates(50)], declared("max_level", 0.05)) == []
+    assert (
+        "above max_level" in river_faults(conditions, [gates(50)], declared("max_level", 0.01))[0]
+    )
+    assert "above max_level" in river_faults(conditions, [gates(50)], declared("min_level", 1))[0]
+    assert "its head allows" in river_faults(conditions, [gates(60)], declared("max_level", 1))[0]
+
+
+def test_a_plan_that_declares_a_miss_is_still_checked_in_closed_loop():
+    """51.5 m³/s make 50 MW, so the pool must rise; but the plan is made to ask for 70."""
+    turbine = {"max_flow": 100, "efficiency": 0.9, "max_power": 50}
+    full = pool(initial_level=110, crest_level=115, inflow=52.5, turbine=turbine)
+    system = build_system(document({"a": full}, 4))
+
+    def overloaded(*arguments):
+        plan = Planner(system).plan(*arguments)
+        assert plan.violations[0].first_amount == pytest.approx(0.01, abs=0.002)
+        return replace(plan, schedule=as_array([[gates(70)]] * 4))
+
+    loop = run_loop(system, 1, policy=Controller(system, "mpc", overloaded))
+    assert "its head allows" in loop.cycles[0].decision.fallbacks[0]
+    assert loop.orders("turbine", "a")[0] < 52
+
+
+def test_the_guard_scales_the_power_cap_by_the_availability():
+    turbine = {"max_flow": 100, "efficiency": 0.9, "max_power": 50, "availability": 0.5}
+    conditions = conditions_of({"a": pool(turbine=turbine)})
+    assert river_faults(conditions, [gates(26)]) == []
+    assert "its head allows 27" in river_faults(conditions, [gates(40)])[0]
+
+
+def test_the_guard_keeps_to_an_outage():
+    outage = Pin("a", "turbine", 30, START, START + 9 * HOUR, at_most=True)
+    conditions = conditions_of({"a": pool()}, pins=[outage])
+    assert gate_faults(conditions, [gates(20)]) == []
+    assert "outside 0 to 30" in gate_faults(conditions, [gates(31)])[0]
+
+
+@pytest.mark.parametrize(
+    ("warm_misses", "cold_misses", "cold_gains", "source"),
+    [({1: 0.5}, {}, -100, "cold"), ({}, {1: 0.5}, 100, "warm"), ({2: 9}, {1: 0.1}, 100, "warm")],
+)
+def test_the_audit_counts_misses_first_and_then_money(warm_misses, cold_misses, cold_gains, source):
+    system = build_system(document({"a": pool(inflow=50)}, 4, operation={"audit_every": "1h"}))
+    planner = Planner(system)
+
+    def propose(state, outlook, pins, warm, theta):
+        misses, value = (warm_misses, 1000) if warm else (cold_misses, 1000 + cold_gains)
+        plan = planner.plan(state, outlook, pins, warm, theta)
+        return replace(plan, shortfalls=misses, totals={"value": value})
+
+    assert run_loop(system, 2, policy=Controller(system, "mpc", propose)).sources[1] == source
+
+
+def test_a_plan_says_how_far_it_falls_short_at_each_priority():
+    """A turbine of 100 m³/s is a fifth of itself short of 120, in each of four steps."""
+    goal = {"reservoir": "a", "quantity": "outflow", "min": 120, "priority": 2}
+    conditions = conditions_of({"a": pool(inflow=100)}, [goal])
+    plan = Planner(conditions.system).plan(conditions.state, conditions.outlook)
+    assert {rank: miss for rank, miss in plan.shortfalls.items() if miss} == {2: pytest.approx(0.8)}
+
+
+def test_a_miss_that_is_declared_for_later_excuses_nothing_now():
+    conditions = conditions_of({"a": pool(initial_level=110, inflow=55)})
+    later = [replace(miss, first=miss.first + HOUR) for miss in declared("max_level", 1)]
+    assert "above max_level" in river_faults(conditions, [gates(50)], later)[0]
+
+
+def test_the_plan_too_scales_the_power_cap_by_the_availability():
+    turbine = {"max_flow": 100, "efficiency": 0.9, "max_power": 50, "availability": 0.5}
+    loop = run_loop(build_system(document({"a": pool(turbine=turbine)}, 4)), 1)
+    assert loop.sources == ["cold"]
+    assert loop.cycles[0].decision.plan.expected()["power_mw"] == pytest.approx(25, abs=1e-3)

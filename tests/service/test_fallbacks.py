@@ -42,31 +42,31 @@ def test_a_crash_costs_one_attempt_and_a_hang_its_share_of_the_deadline(real, mo
     assert real.step(1).row["fallbacks"] == []
 
     sabotage(monkeypatch, psutil.Process.kill, attempts=1)
-    crashed = real.step(2)
+    crashed = real.follow(2)
     assert crashed.row["source"] == "cold"
-    assert set(real.alarms()) == {"fallback cold", "solver process"}
+    assert set(real.alarms()) == {"fallback cold"}
     assert "warm solve failed: the solver's process crashed" in real.alarms()["fallback cold"]
 
     victims = sabotage(monkeypatch, psutil.Process.suspend, attempts=2)
     with monkeypatch.context() as short:
         short.setitem(vars(real.daemon.setup.timing), "deadline", 0.2)
-        hung = real.step(3)
+        hung = real.follow(3)
     assert hung.row["source"] == "last_plan"
     assert [line.count("no answer in 0.1 s") for line in hung.row["fallbacks"]] == [1, 1]
     assert hung.setpoints["upper"]["turbine_m3s"] == crashed.plan["turbine_m3s"][1, 0]
     assert all(map(is_gone, victims))
 
-    assert real.step(4).row["source"] == "warm"  # the wait for a new process is no failure
+    assert real.follow(4).row["source"] == "warm"  # the wait for a new process is no failure
     assert real.alarms() == {}
     for number in (2, 3):
         again = mpc.rerun(real.url, number)
         assert again["rerun"] == again["stored"]
 
 
-def test_without_a_plan_or_a_level_the_safe_rule_raises_a_critical_alarm(rig):
+def test_without_any_level_nothing_is_sent_and_a_critical_alarm_says_why(rig):
     rig.automatic().at(0)
     rig.tick()
-    assert rig.read(store.load_cycle).setpoints["upper"]["turbine_m3s"] == pytest.approx(40)
+    assert rig.read(store.load_cycle).setpoints == {}
     first = rig.read(store.open_alarms)[0]
     assert first["severity"] == "critical"
     assert "the level of upper, lower is not known" in rig.alarms()["fallback safe_rule"]
@@ -119,4 +119,4 @@ def test_a_level_beyond_its_limit_keeps_its_alarm_when_there_is_no_plan(rig, mon
     top = rig.daemon.setup.system.reservoirs["upper"].max_level
     monkeypatch.setattr(rig.daemon.solver, "propose", broken)
     rig.step(0, upper=top + 0.5)
-    assert "missed by 0.5 m, and there is no plan" in rig.alarms()["violation upper max_level"]
+    assert "missed by 0.5 m, as measured" in rig.alarms()["violation upper max_level"]

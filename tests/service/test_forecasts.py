@@ -3,7 +3,7 @@ import pytest
 
 import mpc
 from mpc import store
-from mpc.control.forecasts.sources import ForecastValue
+from mpc.series.forecast.issued import ForecastValue
 from mpc.service.daemon.setup import Options
 from tests.rivers import HOUR, START
 

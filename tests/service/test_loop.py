@@ -12,9 +12,9 @@ import mpc
 from mpc import cli, store
 from mpc.common.files import to_csv
 from mpc.control import ModeSetting, make_controller
-from mpc.control.forecasts.sources import ForecastValue, IssuedForecast
 from mpc.optimize import Pin
 from mpc.series import make_forecaster
+from mpc.series.forecast.issued import ForecastValue, IssuedForecast
 from mpc.service.daemon.setup import Options
 from mpc.study.replay.closed_loop import ReplayStore, close_loop
 from mpc.study.replay.cycle_log import CycleLog
@@ -111,7 +111,7 @@ def test_on_the_wall_clock_the_daemon_gives_the_plant_a_third_of_the_step(rig, u
     assert sql(url, "SELECT mode, flags FROM cycles") == [("automatic", "[]")] * 2
     rig.at(2.34)
     rig.tick()
-    assert "measurement upper turbine missing" in rig.alarms()
+    assert "measurement all" in rig.alarms()
 
 
 def test_a_daemon_without_its_plant_says_so_once(make_rig, caplog, monkeypatch):

@@ -66,14 +66,14 @@ def test_a_cycle_that_overruns_its_step_sends_nothing(rig):
 
 @pytest.mark.parametrize("back_to", [1, -50])
 def test_a_clock_set_back_decides_no_step_again(rig, back_to):
-    rig.automatic()
-    for hour in range(3):
-        rig.step(hour)
+    rig.automatic().step(0)
+    for hour in (1, 2):
+        rig.follow(hour)
     rig.at(back_to)
     rig.tick()
     assert hours(rig) == [0, 1, 2]
     assert "the clock has gone back" in rig.alarms()["clock failed"]
-    assert rig.step(3).row["source"] == "warm"
+    assert rig.follow(3).row["source"] == "warm"
     assert rig.alarms() == {}
 
 

@@ -151,6 +151,20 @@ class Rig:
         with self.db.writing() as connection:
             store.add_measurements(connection, readings)
 
+    def follow(self, hours):
+        """As `step`, for a plant that has done as it was told for an hour, as was planned."""
+        last, time = self.read(store.load_cycle), START + hours * HOUR
+        columns = {"level": "level_m", "turbine": "turbine_m3s", "spill": "spill_m3s"}
+        plan = last.plan or self._plan
+        self._plan = {column: values[1:] for column, values in plan.items()}
+        self.at(hours)
+        with self.db.writing() as connection:
+            for r, name in enumerate(self.levels):
+                readings = [Reading(time, name, q, plan[c].item(0, r)) for q, c in columns.items()]
+                store.add_measurements(connection, readings)
+        self.tick()
+        return self.read(store.load_cycle)
+
     def tick(self):
         self.daemon._not_before = 0.0  # a test need not sit out the pause after a failure
         self.daemon.tick()

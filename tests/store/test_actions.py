@@ -50,13 +50,13 @@ def test_a_pin_holds_for_its_period_and_until_it_is_removed(rig):
     first = store.add_pin(rig.db, "upper", "turbine", 12.5, "operator", "=fish", end=2 * HOUR)
     second = store.add_pin(rig.db, "lower", "spill", 7, "operator", "gate test", end=9 * HOUR)
     assert (first["starts"], first["ends"]) == (START + HOUR, START + 3 * HOUR)
-    cycle = rig.step(1)
+    cycle = rig.follow(1)
     assert cycle.plan["turbine_m3s"][:2, 0] == pytest.approx([12.5, 12.5])
     assert cycle.plan["turbine_m3s"][2:, 0].mean() > 40  # it makes up for the pin
     assert cycle.setpoints["lower"]["spill_m3s"] == pytest.approx(7)
     store.remove_pin(rig.db, second["id"], "operator")
-    assert rig.step(2).setpoints["lower"]["spill_m3s"] == 0
-    assert rig.step(3).inputs.pins == ()
+    assert rig.follow(2).setpoints["lower"]["spill_m3s"] == 0
+    assert rig.follow(3).inputs.pins == ()
     assert [row["why"] for row in rig.read(store.list_actions, None, 9, "pin")] == [
         "gate test",
         "=fish",

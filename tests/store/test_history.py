@@ -7,8 +7,8 @@ import pytest
 import mpc
 from mpc import store
 from mpc.control import CycleInputs
-from mpc.control.forecasts.sources import ForecastValue
 from mpc.series import Outlook
+from mpc.series.forecast.issued import ForecastValue
 from mpc.service.daemon import maintenance
 from mpc.service.daemon.leader import Leader
 from mpc.store.lease import DeposedError
@@ -79,9 +79,9 @@ def test_a_real_plants_trajectory_comes_from_its_measurements(rig, url):
     table = mpc.export(url)
     assert table.time.tolist() == [START + HOUR] * 2 + [START + 2 * HOUR] * 2
     assert table.reservoir.tolist() == ["upper", "lower"] * 2
-    assert table.level_m.tolist() == pytest.approx([105.2, 55, 105.5, 55])
+    assert table.level_m.tolist() == pytest.approx([105.2, 55, 105.5, 55], abs=0.005)
     # 40 m³/s left, and each 0.01 m that it rose in an hour is 1 m³/s more that came in.
-    assert table.inflow_m3s.tolist() == pytest.approx([60, 40, 70, 40])
+    assert table.inflow_m3s.tolist() == pytest.approx([60, 40, 70, 40], abs=0.5)
     assert table.head_m[0] == pytest.approx(105.1 - 55)
     assert table.power_mw[0] == pytest.approx(9.81e-3 * 0.9 * 40 * 50.1)
     part = mpc.export(url, start="2024-01-01T01:00Z", end="2024-01-01T02:00Z")

@@ -103,7 +103,7 @@ def test_bad_readings_go_in_and_are_flagged(rig, url):
         ("lower", "level", "future"),
         ("x'); ", "level", "unknown"),
     }
-    assert len(rig.alarms()) == len(flags)
+    assert len(rig.alarms()) == len({flag[:2] for flag in flags})  # one for each instrument
     assert cycle.row["source"] == "warm"
     assert cycle.estimates["upper"]["level_m"] == pytest.approx(105)
     assert rig.step(2).row["flags"] == []  # each reading is taken once

@@ -1,117 +1,142 @@
 """The river's state, from the water balance and whichever readings can be believed."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
+from functools import partial
 
 import numpy as np
 
-from mpc.control.estimation.estimate import Estimate, Expectation, Flag, Gauge
-from mpc.control.estimation.inflow_estimate import updated_bias
-from mpc.control.estimation.level_gauge import Prior, correct_volume
+from mpc.control.estimation.estimate import (
+    Estimate,
+    Expectation,
+    Flag,
+    Gauge,
+    Prior,
+)
+from mpc.control.estimation.flow_meters import is_overtopped
+from mpc.control.estimation.inflow_estimate import (
+    fading,
+    flow_variance,
+    learning_rate,
+    limited_bias,
+    smoothed_bias,
+)
+from mpc.control.estimation.last_flows import Balanced, balance_since
+from mpc.control.estimation.level_gauge import correct_volume
+from mpc.control.estimation.level_reading import read_level
+from mpc.control.estimation.power_meter import powers
 from mpc.control.estimation.screening import Screened, screen
-from mpc.physics.routing import as_array, steady_transit
+from mpc.physics.routing import steady_transit
 from mpc.physics.state import State, initial_flows, initial_state
-from mpc.physics.water_balance import water_balance
-from mpc.system import GATES, NO_FLOW, GateFlows, Reading, System
+from mpc.series import Outlook
+from mpc.system import GATES, NO_FLOW, Reading, System
 
 
 def estimate_state(
-    system: System, last: Expectation | None, readings: Sequence[Reading], time: datetime
+    system: System, last: Expectation | None, readings: Sequence[Reading], outlook: Outlook
 ) -> Estimate:
-    good, flags = screen(system, readings, last.estimate.time if last else None, time)
+    """At the start of the outlook."""
+    good, flags = screen(system, readings, last.estimate.time if last else None, outlook.start)
     if last is None:
-        state, flows = _first_state(system, good)
-        gauges, steps = (Gauge(),) * len(flows), 1
-        change, unforecast = [0.0] * len(flows), [0.0] * len(flows)
-    else:
-        steps = max((time - last.estimate.time) // system.control.step, 1)
-        state, flows, unforecast = _predict(system, last, good, steps, flags)
-        change = (state.volume - last.estimate.state.volume).tolist()
-        gauges = last.estimate.gauges
+        return _first_estimate(system, good, flags, outlook)
+    since = balance_since(system, last, good, outlook, flags)
+    step, flows = since.step, tuple(since.flows)
+    each = [_corrected(r, last, since, outlook, flags) for r in range(len(flows))]
+    volumes, gauges, revisions = zip(*each, strict=True)
 
-    volumes, updated, blind = state.volume.tolist(), [], []
-    for r, (name, reservoir) in enumerate(system.reservoirs.items()):
-        gauge = gauges[r]
-        if reservoir.pool is None:
-            # Nothing is stored, so whatever the balance would have stored is an error of inflow.
-            metered = last is not None and steps == 1 and (name, "turbine") in good
-            error = unforecast[r] - change[r] / system.control.seconds if metered else 0.0
-            updated.append(gauge._replace(bias=updated_bias(system, gauge.bias, error)))
-            continue
-        inflow = abs(last.inflow[r]) if last else 0.0
-        prior = Prior(volumes[r], change[r], inflow, flows[r]["spill"] > 0, steps)
-        levels = good.get((name, "level"), [])
-        volumes[r], gauge, fault = correct_volume(system, reservoir, gauge, levels, time, prior)
-        updated.append(gauge._replace(bias=updated_bias(system, gauge.bias, unforecast[r])))
-        if fault:
-            flags.append(Flag(name, "level", *fault))
-        bridge = system.duration("max_bridge")
-        if gauge.believed is None or gauge.bridged * system.control.step > bridge:
-            blind.append(name)
-    bias = np.array([gauge.bias for gauge in updated])
-    state = State(np.array(volumes), state.arriving, state.outflow, state.power, bias)
-    return Estimate(time, state, flows, tuple(updated), tuple(flags), tuple(blind))
+    volume = working = np.array(volumes)
+    if system.control.head_at == "mean":
+        working = (last.estimate.state.volume + volume) / 2
+    outflow = np.array([r.outflow(own) for r, own in zip(system.by_index, flows, strict=True)])
+    power = powers(system, working.tolist(), flows, step.meters, step.value_of, flags)
+    bias = np.array([gauge.bias for gauge in gauges])
+    state = State(volume, since.state.arriving, outflow, power, bias, fading(system))
+    blind, faults = _judge_gauges(system, gauges, flags), tuple(since.faults)
+    return Estimate(outlook.start, state, flows, gauges, tuple(flags), blind, faults, revisions)
 
 
-def _first_state(system: System, good: Screened) -> tuple[State, tuple[GateFlows, ...]]:
+def _corrected(
+    r: int, last: Expectation, since: Balanced, outlook: Outlook, flags: list[Flag]
+) -> tuple[float, Gauge, float]:
+    """One reservoir's volume and gauge, and by how much its forecast has been revised."""
+    step, steps, before = since.step, since.steps, last.estimate
+    system, gauge, meters, flows = step.system, since.gauges[r], step.meters[r], since.flows[r]
+    name, reservoir, nominal = system.names[r], system.by_index[r], system.nominal_flows[r]
+    inflow, volume = step.inflow[r], since.state.volume.item(r)
+    variance = flow_variance(
+        nominal, inflow, sum(flows.values()) + since.balance.arrived.item(0, r)
+    )
+    change = volume - before.state.volume.item(r)
+    unforecast = inflow - (last.inflow[r] + gauge.bias)  # 0 without an inflow meter
+    if reservoir.pool:
+        prior = Prior(
+            volume,
+            change,
+            inflow,
+            variance,
+            steps,
+            has_bias="inflow" not in meters,
+            revision=before.revisions[r] if before.revisions else 0.0,
+            spilling=flows["spill"] > 0,
+            overtopped=not reservoir.weir and is_overtopped(step, r, flows["spill"]),
+        )
+        level = since.levels[r]
+        volume, gauge, fault = correct_volume(system, r, gauge, level, outlook.start, prior)
+        flags += [*level.flags, *([Flag(name, "level", *fault)] if fault else [])]
+    else:  # nothing is stored, so whatever the balance would have stored is an error of inflow
+        metered = "turbine" in meters if reservoir.turbine else bool(meters)
+        known = metered and steps == 1 and not gauge.disputed
+        volume, unforecast = 0.0, unforecast - change / system.control.seconds if known else 0.0
+    if reservoir.turbine and "turbine" not in meters:
+        stand_in = "its setpoint" if step.sent[r] else "its last value"
+        flags.append(Flag(name, "turbine", "missing", f"no reading, so {stand_in} stands in"))
+
+    now = outlook.at(0, reservoir.inflow)
+    revision = now - last.next_inflow[r] if last.next_inflow and steps == 1 else 0.0
+    bias = smoothed_bias(system, gauge.bias, unforecast, variance) if unforecast else gauge.bias
+    bias *= (1 - learning_rate(system)) ** (steps - 1)  # it goes stale over a gap
+    bias = limited_bias(bias, revision, now, nominal)
+    return volume, gauge if bias == gauge.bias else gauge._replace(bias=bias), revision
+
+
+def _first_estimate(
+    system: System, good: Screened, flags: list[Flag], outlook: Outlook
+) -> Estimate:
     """With no past, take the flows that are measured now to have been steady."""
-    state, flows = initial_state(system), initial_flows(system)
+    state, flows, time = initial_state(system), initial_flows(system), outlook.start
+    gauges, meters = [Gauge()] * len(flows), []
     for r, (name, reservoir) in enumerate(system.reservoirs.items()):
-        latest = {q: found[-1].value for (n, q), found in good.items() if n == name and found}
-        measured = {gate: max(latest[gate], 0.0) for gate in GATES if gate in latest}
-        if measured:
+        meters.append({q: found[-1].value for (n, q), found in good.items() if n == name and found})
+        if measured := {gate: max(meters[r][gate], 0.0) for gate in GATES if gate in meters[r]}:
             flows[r] = NO_FLOW | measured
             state.outflow[r] = reservoir.outflow(flows[r])
-        state.power[r] = latest.get("power", state.power[r])
-    return replace(state, arriving=steady_transit(system, flows)), tuple(flows)
+        if reservoir.pool:
+            level = read_level(system, r, Gauge(), good, time, state.volume.item(r))
+            prior = Prior(state.volume.item(r))
+            state.volume[r], gauges[r], _ = correct_volume(system, r, Gauge(), level, time, prior)
+            flags += level.flags
+    power = powers(system, state.volume.tolist(), flows, meters, partial(outlook.at, 0), flags)
+    for r, own in enumerate(meters):
+        state.power[r] = power[r] if own.keys() & {"power", "turbine"} else state.power[r]
+    state = replace(state, arriving=steady_transit(system, flows))
+    blind = _judge_gauges(system, gauges, flags)
+    return Estimate(time, state, tuple(flows), tuple(gauges), tuple(flags), blind)
 
 
-def _predict(
-    system: System, last: Expectation, good: Screened, steps: int, flags: list[Flag]
-) -> tuple[State, tuple[GateFlows, ...], list[float]]:
-    """Carry the state on by the water balance. Also gives the metered inflow less the expected."""
-    before, seconds = last.estimate, system.control.seconds
-    by_step, flows = [], last.applied or before.flows
-    expected = [
-        inflow + gauge.bias for inflow, gauge in zip(last.inflow, before.gauges, strict=True)
-    ]
-    inflows = []
-    for means in _means_by_step(system, good, before.time, steps):
-        pairs = zip(flows, means, strict=True)
-        flows = tuple({g: max(own.get(g, q), 0.0) for g, q in held.items()} for held, own in pairs)
-        by_step.append(flows)
-        inflows.append([own.get("inflow", each) for each, own in zip(expected, means, strict=True)])
-    local = np.subtract(inflows, last.losses)
-    balance = water_balance(system, before.state.arriving, as_array(by_step), local)
-
-    outflow, power = np.empty((2, len(flows)))
-    for r, (name, reservoir) in enumerate(system.reservoirs.items()):
-        running = flows[r]["turbine"] or flows[r]["pump"]
-        outflow[r], power[r] = (
-            reservoir.outflow(flows[r]),
-            means[r].get("power", math.nan if running else 0.0),
-        )
-        if reservoir.turbine and "turbine" not in means[r]:
-            stand_in = "its setpoint" if last.applied else "its last value"
-            flags.append(Flag(name, "turbine", "missing", f"no reading, so {stand_in} stands in"))
-    volume = before.state.volume + balance.gain.sum(axis=0) * seconds
-    state = State(volume, balance.arriving, outflow, power, before.state.bias)
-    return state, flows, [a - b for a, b in zip(inflows[-1], expected, strict=True)]
-
-
-def _means_by_step(
-    system: System, good: Screened, since: datetime, steps: int
-) -> list[list[dict[str, float]]]:
-    """The mean of each flow and power, by step and reservoir."""
-    means = [[dict[str, float]() for _ in system.names] for _ in range(steps)]
-    for (name, quantity), found in good.items():
-        by_step: dict[int, list[float]] = {}
-        for reading in found if quantity != "level" else ():
-            number = -((since - reading.time) // system.control.step) - 1
-            by_step.setdefault(number, []).append(reading.value)
-        for number, values in by_step.items():
-            if number < steps:
-                means[number][system.names.index(name)][quantity] = sum(values) / len(values)
-    return means
+def _judge_gauges(system: System, gauges: Sequence[Gauge], flags: list[Flag]) -> tuple[str, ...]:
+    """Flag the jumps that nobody has accepted, and name the dams that are blind."""
+    blind, longest = [], system.duration("max_bridge")
+    for (name, reservoir), gauge in zip(system.reservoirs.items(), gauges, strict=True):
+        if gauge.doubt:
+            jump = gauge.doubt if gauge.offset else -gauge.doubt
+            fate = "is planned without" if gauge.offset else "follows"
+            detail = f"the gauge has jumped by {jump:+.2f} m, and the level {fate} that jump"
+            flags.append(Flag(name, "level", "jump", f"{detail}; check it, then accept its level"))
+        if reservoir.pool and (
+            gauge.believed is None or gauge.bridged * system.control.step > longest
+        ):
+            blind.append(name)
+            held = gauge.believed and system.operation.when_blind == "hold"
+            fate = "the safe rule runs it, and cuts no release" if held else "it gets no setpoints"
+            flags.append(Flag(name, "level", "blind", f"it is not known, so {fate}"))
+    return tuple(blind)

@@ -7,11 +7,47 @@ from dataclasses import replace
 from mpc.control.estimation.estimate import Expectation
 from mpc.system import Reading, System
 
+_FORECAST_ERROR = 0.1  # of the local inflow, in one step
+_METER_ERROR = 0.02  # of each flow
+_LEAST_ERROR = 0.01  # of the nominal flow: leakage, locks and all else that nobody meters
 
-def updated_bias(system: System, bias: float, error: float, steps: int = 1) -> float:
-    """Exponential smoothing over `bias_time`. `error` is the mean m³/s missed in those steps."""
+
+def flow_variance(nominal: float, inflow: float, passing: float) -> float:
+    """(m³/s)², of one step's water balance."""
+    return (
+        (_FORECAST_ERROR * inflow) ** 2
+        + (_METER_ERROR * passing) ** 2
+        + (_LEAST_ERROR * nominal) ** 2
+    )
+
+
+def learning_rate(system: System) -> float:
+    """The share of one step's error that exponential smoothing over `bias_time` takes."""
     memory = system.duration("bias_time")
-    return bias - math.expm1(-steps * system.control.step / memory) * error if memory else bias
+    return min(-math.expm1(-system.control.step / memory), 0.99) if memory else 0.0
+
+
+def fading(system: System) -> float:
+    """In a plan, a bias fades with twice the time constant that it was learnt with."""
+    return math.sqrt(1 - learning_rate(system))
+
+
+def smoothed_bias(system: System, bias: float, error: float, variance: float) -> float:
+    """Where the inflow is metered, or follows from meters. A flood is taken up in a few steps."""
+    rate = learning_rate(system)
+    return bias + error * (max(rate, 0.5) if rate and error**2 > 9 * variance else rate)
+
+
+def limited_bias(bias: float, revision: float, inflow: float, nominal: float) -> float:
+    """A forecast that is revised as the bias said takes its place. No bias is without bound."""
+    if abs(revision) > abs(bias) / 2:
+        bias = toward_zero(bias, revision)
+    return min(max(bias, -abs(inflow) - nominal), 10 * max(abs(inflow), nominal))
+
+
+def toward_zero(bias: float, amount: float) -> float:
+    """The bias less an amount of the same sign, but not past zero."""
+    return math.copysign(max(abs(bias) - abs(amount), 0.0), bias) if bias * amount > 0 else bias
 
 
 def latest_inflows(
@@ -29,10 +65,14 @@ def latest_inflows(
 def absorb_bias(system: System, last: Expectation, series: Collection[str]) -> Expectation:
     """An estimate that stands in for a forecast holds the bias, which must not count twice."""
     inflow, gauges = list(last.inflow), list(last.estimate.gauges)
+    next_inflow = list(last.next_inflow or inflow)
     for r, (reservoir, gauge) in enumerate(zip(system.by_index, last.estimate.gauges, strict=True)):
         if reservoir.inflow in series:
-            inflow[r] += gauge.bias
+            next_inflow[r] = inflow[r] = inflow[r] + gauge.bias
             gauges[r] = gauge._replace(bias=0.0, bias_before=gauge.bias_before - gauge.bias)
     return replace(
-        last, estimate=replace(last.estimate, gauges=tuple(gauges)), inflow=tuple(inflow)
+        last,
+        estimate=replace(last.estimate, gauges=tuple(gauges)),
+        inflow=tuple(inflow),
+        next_inflow=tuple(next_inflow),
     )

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from mpc.control import prediction
 from mpc.control.estimation.estimate import Estimate, Expectation
 from mpc.optimize import Conditions
@@ -29,7 +27,7 @@ def describe_last_step(
         working = prediction.levels(conditions, (stored / system.control.seconds).tolist(), -0.5)
     leaving = net_outflow(system, as_array([estimate.flows]))[0] + (last.losses if last else 0.0)
     for r, (reservoir, flows) in enumerate(zip(system.by_index, estimate.flows, strict=True)):
-        outflow, power = np.nan_to_num(state.outflow.item(r)).item(), state.power.item(r)
+        outflow, power = reservoir.outflow(flows), state.power.item(r)
         gross = hydraulics.gross_head(system, r, working, outflow, conditions.first)
         yield {
             "level_m": levels[r],

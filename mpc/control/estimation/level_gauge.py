@@ -1,91 +1,102 @@
-"""Weigh one level gauge against the water balance."""
+"""Weigh a pool's level against its water balance."""
 
+import math
 from datetime import datetime
-from typing import NamedTuple
 
-from mpc.control.estimation.estimate import Gauge
-from mpc.control.estimation.inflow_estimate import updated_bias
-from mpc.system import Reading, Reservoir, System, format_time
+from mpc.control.estimation import gauge_noise, kalman
+from mpc.control.estimation.estimate import Covariance, Gauge, Prior, Scatter
+from mpc.control.estimation.gauge_faults import (
+    LEAST_JUMP,
+    believable_change,
+    confirmed,
+    small_jump,
+    with_jump,
+    with_repeats,
+)
+from mpc.control.estimation.inflow_estimate import learning_rate, toward_zero
+from mpc.control.estimation.level_reading import Level, measured_volume
+from mpc.system import System
 
-_FROZEN_REPEATS = 3
-
-
-class Prior(NamedTuple):
-    """What the flows since the last cycle say of a reservoir."""
-
-    volume: float
-    change: float  # m³
-    inflow: float  # m³/s; the size of the forecast
-    spilling: bool
-    steps: int
+_LEAST_SPIKE = 0.1  # m; a smaller one does little harm if it is believed
 
 
 def correct_volume(
-    system: System,
-    reservoir: Reservoir,
-    gauge: Gauge,
-    levels: list[Reading],
-    time: datetime,
-    prior: Prior,
+    system: System, r: int, gauge: Gauge, level: Level, time: datetime, prior: Prior
 ) -> tuple[float, Gauge, tuple[str, str] | None]:
-    """One reservoir's volume from the balance and its gauge, and what is wrong with the gauge."""
-    pool, settings, seconds = reservoir.pool, system.operation, system.control.seconds
+    """A reservoir's volume from the balance and its level, and what is wrong with that level."""
+    reservoir, seconds, steps = system.by_index[r], system.control.seconds, prior.steps
+    pool = reservoir.pool
     assert pool is not None
-    expected, change, steps = max(prior.volume, pool.empty), prior.change, prior.steps
-    levels = [level for level in levels if not gauge.believed or level.time > gauge.believed]
-    bridged = gauge._replace(bridged=gauge.bridged + steps)
-    if not levels or time - levels[-1].time > system.duration("max_age"):
-        seen = levels[-1].time if levels else gauge.believed
-        if seen is None:
-            return expected, bridged, ("missing", "there is no reading")
-        return expected, bridged, ("stale", f"the last good reading is of {format_time(seen)}")
+    expected, p = max(prior.volume, pool.empty), gauge.covariance
+    learning = learning_rate(system) if prior.has_bias and steps == 1 else 0.0
+    for _ in range(steps):
+        p = kalman.predict(p, seconds, prior.variance, learning)
+    if gauge.disputed:
+        p = p._replace(volume=p.volume + gauge.disputed**2)
+    if level.time is None:
+        return expected, _bridged(gauge, p, steps), None
 
-    reading = levels[-1]
-    rate = change / (steps * seconds)
-    measured = pool.volume(reading.value) + rate * (time - reading.time).total_seconds()
-    if gauge.believed is None:
-        return measured, Gauge(reading.time, reading.value), None
+    measured = measured_volume(pool, gauge, level, time, prior.change / (steps * seconds))
     area = 1 / pool.level.slope(measured)
+    noise = gauge_noise.reading_variance(reservoir, gauge) * area**2
+    if gauge.believed is None:
+        first = Gauge(level.time, level.value, dissent=level.dissent, covariance=Covariance(noise))
+        return measured, first._replace(scatter=Scatter(volume=measured)), None
 
-    # A level that rests on the dam's crest or on the bottom has good reason not to move.
-    full = prior.spilling and measured > pool.high - 0.01 * area
-    resting = full or measured < pool.empty + 0.01 * area
-    if reading.value == gauge.value and not resting:
-        drift = gauge.drift + change - (gauge.bias - gauge.bias_before) * steps * seconds
-        gauge = gauge._replace(repeats=gauge.repeats + 1, drift=drift)
-        if gauge.repeats >= _FROZEN_REPEATS and (
-            gauge.bridged or abs(drift) > settings.frozen_drift * area
-        ):
-            detail = (
-                f"stuck at {reading.value:g} m, while the balance has moved {drift / area:+.2f} m"
-            )
-            stuck = gauge._replace(bias=gauge.bias_before, bridged=bridged.bridged)
-            return max(measured + drift, pool.empty), stuck, ("frozen", detail)
-    else:
-        gauge = gauge._replace(value=reading.value, repeats=0, drift=0.0, bias_before=gauge.bias)
+    gauge = with_repeats(system, pool, gauge, level, prior, measured, area)
+    if gauge.frozen:
+        detail = (
+            f"stuck at {level.value:g} m, while the balance has moved {gauge.drift / area:+.2f} m"
+        )
+        stuck = _bridged(gauge, p, steps)._replace(bias=gauge.bias_before, jump=0.0)
+        return max(measured + gauge.drift, pool.empty), stuck, ("frozen", detail)
 
-    error, waited = measured - expected, bridged.bridged
-    confirmed = error * gauge.jump > 0 and abs(error) > abs(gauge.jump) / 2
-    if abs(error) > _spike_volume(system, reservoir, area, prior.inflow) * waited and not confirmed:
-        detail = f"{reading.value:g} m is {error / area:+.2f} m from the balance, and unconfirmed"
-        return expected, gauge._replace(bridged=waited, jump=error), ("spike", detail)
-    # A gauge that was reset, or a long silence, says nothing about the inflow.
-    unexplained = (
-        0.0 if gauge.jump or steps > 1 else settings.level_gain * error / (waited * seconds)
-    )
-    bias = updated_bias(system, gauge.bias, unexplained, waited)
-    gain = settings.level_gain if waited == 1 else 1.0
-    gauge = gauge._replace(believed=reading.time, bias=bias, bridged=0, jump=0.0)
-    return measured - (1 - gain) * error, gauge, None
+    # A pool that the balance has overdrawn has had that much more inflow.
+    expected = prior.volume if measured > pool.empty + LEAST_JUMP * area else expected
+    error, waited = measured - expected, gauge.bridged + steps
+    usual = gauge_noise.expected_scatter(gauge.scatter, area / seconds, prior.variance)
+    sudden = believable_change(system, r, prior.inflow) * seconds
+    # A new reading that bears out the last one's spike.
+    if error * gauge.jump > 0 and abs(error) > abs(gauge.jump) / 2:
+        span = seconds if learning else math.inf
+        if prior.overtopped:
+            volume, gauge = measured, gauge._replace(bias=gauge.bias + error / (waited * span))
+        else:
+            volume, gauge = confirmed(gauge, pool, expected, measured, noise, sudden, span)
+        fresh = gauge.scatter._replace(residuals=(), volume=volume)
+        return volume, _believed(gauge, level, Covariance(noise, 0.0, p.bias), fresh), None
+
+    limit = max(_LEAST_SPIKE * area, sudden, 5 * seconds * math.sqrt(usual), 5 * gauge.disputed)
+    limit = system.operation.spike * area if system.operation.spike else limit
+    borne_out = prior.overtopped or error * p.cusum > abs(error)  # by a meter, or the last step
+    if abs(error) > limit * waited and not borne_out:
+        detail = f"{level.value:g} m is {error / area:+.2f} m from the balance, and unconfirmed"
+        held = _bridged(gauge, p, steps)._replace(jump=error + min(expected - pool.empty, 0.0))
+        return max(expected, pool.empty), held, ("spike", detail)
+
+    moved, learnt, p = kalman.update(p, error, noise, seconds * waited, gauge.bias)
+    if fixed := system.operation.level_gain:
+        moved = error * (fixed if waited == 1 else 1.0)
+        learnt = learning * moved / (seconds * waited)
+    elif not prior.has_bias and steps == 1:  # the meter is off by this much
+        learnt = learning_rate(system) * moved / (seconds * waited)
+    known = prior.change / seconds - gauge.bias * prior.has_bias
+    before = gauge.scatter if waited == 1 else gauge.scatter._replace(volume=None)
+    scatter = gauge_noise.observe(before, measured, known, seconds, usual)
+    seen = reservoir.gauge_noise or gauge_noise.seen_noise(scatter, area / seconds, prior.variance)
+    gauge = _believed(gauge, level, p, scatter)._replace(bias=gauge.bias + learnt, noise=seen)
+    jump = small_jump(scatter.residuals, prior, usual, area / seconds)
+    if jump and not gauge.disputed:
+        mistaken = learning * jump * area / seconds
+        gauge = with_jump(gauge._replace(bias=toward_zero(gauge.bias, mistaken)), jump, True)
+    if 0 < abs(gauge.doubt) < 4 * seen:  # it was the first sign of noise, and no jump
+        gauge = gauge._replace(offset=0.0, doubt=0.0)
+    return max(expected + moved, pool.empty), gauge, None
 
 
-def _spike_volume(system: System, reservoir: Reservoir, area: float, inflow: float) -> float:
-    """The most by which one step's balance is believed to be wrong."""
-    if system.operation.spike is not None:
-        return system.operation.spike * area
-    assert reservoir.pool is not None
-    turbine = reservoir.turbine.max_flow.most if reservoir.turbine else 0.0
-    flow = inflow + (turbine if isinstance(turbine, float) else 0.0)
-    return max(
-        flow * system.control.seconds, (reservoir.pool.high - reservoir.pool.low) / 20, 0.2 * area
-    )
+def _believed(gauge: Gauge, level: Level, p: Covariance, scatter: Scatter) -> Gauge:
+    return gauge._replace(believed=level.time, bridged=0, jump=0.0, covariance=p, scatter=scatter)
+
+
+def _bridged(gauge: Gauge, covariance: Covariance, steps: int) -> Gauge:
+    return gauge._replace(bridged=gauge.bridged + steps, covariance=covariance)

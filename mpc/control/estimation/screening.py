@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 
 from mpc.control.estimation.estimate import Flag
 from mpc.system import GATES, Reading, Reservoir, System, format_time
-from mpc.system.schema.reservoir import MEASURED
 
 _CLOCK_SKEW = timedelta(minutes=1)
 
@@ -32,7 +31,7 @@ def screen(
 
     for reading in readings:
         reservoir = system.reservoirs.get(reading.reservoir)
-        if reservoir is None or reading.quantity not in MEASURED:
+        if reservoir is None or reading.quantity not in reservoir.measurable:
             flag(reading, "unknown", "is of nothing in the system file")
         elif _is_future(system, reading, time):
             flag(reading, "future", "arrived before that time")
@@ -40,8 +39,12 @@ def screen(
             continue  # the next cycle's
         elif since is not None and reading.time <= since:
             flag(reading, "late", "arrived after its cycle")
-            if reading.quantity == "level" and _in_range(reservoir, "level", reading.value):
-                by_time.setdefault((reading.reservoir, "level"), {})[reading.time] = reading
+            if reading.quantity in reservoir.levels and _in_range(
+                reservoir, "level", reading.value
+            ):
+                by_time.setdefault((reading.reservoir, reading.quantity), {})[reading.time] = (
+                    reading
+                )
         elif not math.isfinite(reading.value):
             flag(reading, "nan", "is not a number")
         elif not _in_range(reservoir, reading.quantity, reading.value):
@@ -72,7 +75,7 @@ def _is_future(system: System, reading: Reading, time: datetime) -> bool:
 def _in_range(reservoir: Reservoir, quantity: str, value: float) -> bool:
     """Wide on purpose: a real level beyond its limits is the reading that matters most."""
     pool = reservoir.pool
-    if quantity == "level":
+    if quantity in reservoir.levels:
         if pool is None:
             return math.isfinite(value)
         low, high = pool.level(pool.empty), pool.level(pool.high)

@@ -9,9 +9,11 @@ import numpy as np
 
 from mpc.common.errors import suggest
 from mpc.control.alarms import Alarm
-from mpc.control.forecasts.sources import OFF, Coverage, IssuedForecast, aligned, issued_coverages
+from mpc.control.forecasts.plausibility import Usual
+from mpc.control.forecasts.sources import OFF, Coverage, aligned, issued_coverages
 from mpc.series import Inputs, Outlook
 from mpc.series.actuals import collapse
+from mpc.series.forecast.issued import IssuedForecast
 from mpc.series.inputs import join_members
 from mpc.series.time.clock import DAY, Mask
 from mpc.system import Array, NoResultError, System, format_time
@@ -26,22 +28,22 @@ def assemble_outlook(
     inputs: Inputs,
     simulated: Outlook | None,
     time: datetime,
-    inflows: Mapping[str, float],
+    usual: Usual,
     alarms: list[Alarm],
 ) -> tuple[Outlook, list[str]]:
-    """Also names the series for which the estimate in `inflows` stands in, and adds to `alarms`."""
+    """Also names the series for which the estimated inflow stands in, and adds to `alarms`."""
     system = inputs.system
     steps = simulated.steps if simulated else system.control.steps
     coverages, persisted = {}, []
     for name, signal in system.signals.items():
         if not signal.planned_on:
             continue
-        newer = issued_coverages(system, name, forecasts.get(name, ()), time, steps)
+        newer = issued_coverages(system, name, forecasts.get(name, ()), time, steps, usual)
         sources = chain(newer, [_from_file(inputs, name, time, simulated)])
         coverage = _stack(signal, sources)
         if signal.required and np.isnan(coverage.values).all():
-            persisted += [name] if name in inflows else []
-            coverage = _stand_in(signal, coverage, inflows.get(name))
+            persisted += [name] if name in usual.inflows else []
+            coverage = _stand_in(signal, coverage, usual.inflows.get(name))
         coverages[name] = _complete(system, signal, coverage, time)
     members, weights = _join(system, coverages)
     notes = [

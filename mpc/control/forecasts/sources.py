@@ -2,15 +2,17 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from mpc.common.units import parse_zone
+from mpc.control.forecasts.plausibility import Usual, check_plausible, overdue
 from mpc.series import TimeSeries, resample
+from mpc.series.forecast.issued import ForecastValue, IssuedForecast
 from mpc.series.load import check_series
 from mpc.series.time.align import describe_gaps
 from mpc.system import Array, InputError, System, format_time
@@ -19,21 +21,9 @@ from mpc.system.schema.sources import MAX_MEMBERS
 OFF = math.inf
 """In a goal's values, a step in which the goal is said not to apply."""
 MAX_ISSUES = 4  # older ones than these are not asked to fill what the newest leaves open
+_MAX_REFUSED = 200  # that are looked past, for the last good one
+_CADENCE = 6  # issues that show how often a feed delivers
 _ABSURD = 1e9  # no flow, level or price; such a number is a code for "missing"
-
-
-class ForecastValue(NamedTuple):
-    """In inner units. A flow or price holds from `time` to the next; a level is the one then."""
-
-    time: datetime
-    value: float
-    member: str | None = None
-    weight: float | None = None
-
-
-class IssuedForecast(NamedTuple):
-    issued: datetime
-    read: Callable[[], list[ForecastValue]]
 
 
 class Coverage(NamedTuple):
@@ -52,16 +42,33 @@ class Coverage(NamedTuple):
 
 
 def issued_coverages(
-    system: System, name: str, issues: Iterable[IssuedForecast], time: datetime, steps: int
+    system: System,
+    name: str,
+    issues: Iterable[IssuedForecast],
+    time: datetime,
+    steps: int,
+    usual: Usual,
 ) -> Iterator[Coverage]:
-    """Newest first. Each is read only if it is asked for."""
-    for issued, read in islice(issues, MAX_ISSUES):
+    """Newest first. Each is read only if it is asked for. One that is refused has no values."""
+    issues, blank = iter(issues), np.full((1, steps), np.nan)
+    recent = list(islice(issues, _CADENCE))
+    if stopped := overdue(system, name, [issue.issued for issue in recent], time):
+        yield Coverage("its feed", blank, faults=(stopped,))
+    used = refused = 0
+    for issued, read in chain(recent, issues):
         source = f"the forecast of {format_time(issued)}"
         try:
-            yield _coverage(system, name, source, read(), time, steps)
+            coverage = _coverage(system, name, source, read(), time, steps)
+            check_plausible(system, name, coverage.values, usual)
         except InputError as error:
-            blank = np.full((1, steps), np.nan)
-            yield Coverage(source, blank, faults=(f"{source} is not used: {error}",))
+            refused += 1
+            said = (f"{source} is not used: {error}",) if refused == 1 else ()
+            yield Coverage(source, blank, faults=said)
+        else:
+            used += 1
+            yield coverage
+        if used == MAX_ISSUES or refused == _MAX_REFUSED:
+            return
 
 
 def aligned(

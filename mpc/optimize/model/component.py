@@ -22,6 +22,9 @@ Key = tuple[str, int]
 Data = float | Callable[[Conditions], Array | float]
 """A number that every cycle shares, or how to get one cycle's numbers by branch and step."""
 
+FirstStep = Callable[[Conditions], float]
+"""A number in the cost of one cycle's first step. In all other steps it is 0."""
+
 MISS_SPREAD = 0.01  # small, so that the sum of a rule's misses counts and their squares break ties
 
 
@@ -40,7 +43,7 @@ class Step:
     expressions: Mapping[Key, Sequence["Expression"]]
     theta: Symbol
     inputs: dict[tuple[Key, int], Symbol] = field(default_factory=dict)
-    parameters: dict[tuple[str | Parameter, int], Symbol] = field(default_factory=dict)
+    parameters: dict[tuple[str | Parameter | FirstStep, int], Symbol] = field(default_factory=dict)
     lag: int = 0
 
     def __call__(self, name: str, r: int) -> Symbol:
@@ -51,9 +54,9 @@ class Step:
         scaled: Symbol = self.inputs.setdefault(((name, r), self.lag), casadi.SX.sym(name))
         return scaled * self.scales[name, r]
 
-    def value(self, value: Value | Parameter) -> Symbol:
+    def value(self, value: Value | Parameter | FirstStep) -> Symbol:
         """A constant, a series or a parameter."""
-        if not isinstance(value, str | Parameter):
+        if isinstance(value, float | int):
             return value
         return self.parameters.setdefault((value, self.lag), casadi.SX.sym("p"))
 
@@ -75,7 +78,7 @@ class Variable:
     initial: Data | None = None  # of a state: its value before the first step
     gate: Gate | None = None  # of a setpoint, which can be pinned and which branches share
     part_of: str | None = None  # the flow that it travels with, if that is not its own name
-    is_waste: bool = False  # it keeps its cost where money is set aside, or nothing might bound it
+    is_waste: bool = False  # its tie-break also applies while only the misses are minimized
 
 
 @dataclass(frozen=True)
@@ -90,13 +93,14 @@ class Row:
     defines: str | None = None  # of a row without a rule: the variable that it determines
     is_balance: bool = False  # its multiplier is the value of water
     is_curved: bool = False  # a goal that is not linear in the variables
+    margin: Data = 0.0  # added to the target where the state is in doubt
     floor: float = -np.inf  # a least value that holds anyway, so that it binds nothing
     spread: float = MISS_SPREAD  # see nlp/problem.py
     in_rule_unit: Callable[[Array], Array] | None = None  # if the expression is in another
 
 
 class WaterLeft(NamedTuple):
-    """In the last `steps` steps, this share of a variable is water that `receiver` will have."""
+    """Water that `receiver` gets after the horizon: `share` of `variable` in the last `steps`."""
 
     variable: Key
     steps: int
@@ -111,6 +115,7 @@ class Component:
     rows: Sequence[Row] = ()
     cost: Expression = lambda _: 0.0  # of a step, in the scaled objective
     tie_breaks: Mapping[Key, Data] = field(default_factory=dict)  # costs that differ by cycle
+    prices: Mapping[Key, float] = field(default_factory=dict)  # per SI unit, in the objective's
     water_left: Sequence[WaterLeft] = ()
 
 

@@ -28,12 +28,9 @@ class Site:
 
 
 def sites_of(system: System) -> tuple[Site, ...]:
-    stated = [_stated_flow(r) for r in system.by_index]
-    seconds = system.control.horizon.total_seconds()
-    emptying = [(r.pool.high - r.pool.low) / seconds for r in system.by_index if r.pool]
     sites = []
     for r, (name, reservoir) in enumerate(system.reservoirs.items()):
-        flow = stated[r] or max(stated) or min(emptying, default=100.0)
+        flow = system.nominal_flows[r]
         head = linear_head(system, reservoir, flow)
         best = _best_efficiency(reservoir, flow, head)
         power = generation(best, flow, max(head, 1.0))
@@ -68,22 +65,6 @@ def _middle(reservoir: Reservoir) -> float:
     if pool := reservoir.pool:
         return (pool.level(pool.low) + pool.level(pool.high)) / 2
     return reservoir.level if isinstance(reservoir.level, float) else np.nan
-
-
-def _stated_flow(reservoir: Reservoir) -> float:
-    """The first that is given of: a machine's flow, another gate's, the inflow, the spillway's."""
-    turbine, spillway = reservoir.turbine, reservoir.spillway
-    others = [
-        gate for gate in reservoir.gates.values() if gate is not turbine and gate is not spillway
-    ]
-    candidates = (
-        turbine and turbine.max_flow.most,
-        turbine and max(turbine.efficiency.flow, default=0.0),
-        *(gate.limits.max_flow for gate in sorted(others, key=lambda gate: not gate.lifts)),
-        reservoir.inflow,
-        spillway and spillway.max_flow and spillway.max_flow.most,
-    )
-    return next((abs(flow) for flow in candidates if isinstance(flow, float) and flow), 0.0)
 
 
 def _best_efficiency(reservoir: Reservoir, flow: float, head: float) -> float:

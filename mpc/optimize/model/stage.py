@@ -9,6 +9,7 @@ import casadi
 from mpc.optimize.model.component import (
     Component,
     Data,
+    FirstStep,
     Key,
     Parameter,
     Row,
@@ -20,6 +21,7 @@ from mpc.optimize.model.components.diversion import define_diversion
 from mpc.optimize.model.components.goal import define_goal
 from mpc.optimize.model.components.head import define_head
 from mpc.optimize.model.components.level_limit import define_level_limit
+from mpc.optimize.model.components.moves import define_move_costs, define_move_suppression
 from mpc.optimize.model.components.pool import define_pool
 from mpc.optimize.model.components.pump import define_pump
 from mpc.optimize.model.components.ramp_limit import define_ramp_limit
@@ -50,6 +52,8 @@ def list_components(system: System, sites: Sequence[Site]) -> Iterator[Component
         yield from define_spillway(site)
         yield from define_diversion(site)
         yield from define_pump(site)
+        yield from define_move_costs(site)
+        yield from define_move_suppression(site)
     for way in system.routes:
         yield define_reach(system, way)
     for rule in rules_of(system):
@@ -72,9 +76,10 @@ class Stage:
     numbers: dict[Key, int]
     rows: tuple[Row, ...]
     tie_breaks: tuple[tuple[int, Data], ...]
+    prices: tuple[tuple[int, float], ...]
     water_left: tuple[tuple[int, WaterLeft], ...]
     inputs: tuple[tuple[int, int], ...]  # variable, and how many steps back
-    parameters: tuple[tuple[str | Parameter, int], ...]  # likewise
+    parameters: tuple[tuple[str | Parameter | FirstStep, int], ...]  # likewise
     model: casadi.Function  # inputs, parameters, θ -> cost, rows
     outputs: casadi.Function  # inputs, parameters, θ -> OUTPUTS of each reservoir, then rows
 
@@ -104,6 +109,7 @@ def build_stage(system: System) -> Stage:
         numbers,
         rows,
         tuple((numbers[key], data) for key, data in tie_breaks if key in numbers),
+        tuple((numbers[key], price) for each in components for key, price in each.prices.items()),
         tuple(
             (number, left)
             for left in (left for each in components for left in each.water_left)

@@ -51,11 +51,17 @@ def build_problem(template: Problem, conditions: Conditions) -> tuple[Problem, f
         if isinstance(name, str):
             series = conditions.outlook.values[name]
             values[:] = series.take(np.arange(layout.steps) - lag, axis=1, mode="clip")
+        elif callable(name):
+            values[:] = 0.0
+            values[:, :1] = name(conditions)
     _set_bounds(problem, conditions)
     targets = layout.rows(problem.target)
     for number, row in enumerate(layout.stage.rows):
         if callable(row.target):
             targets[number, :, :steps] = row.target(conditions) / row.scale
+    if conditions.state.margins.size:
+        for number, row in enumerate(layout.stage.rows):
+            targets[number] += resolve(row.margin, conditions) / row.scale
     if steps < layout.steps:  # the horizon has shrunk: the same problem, with its tail fixed
         layout.variables(problem.low)[..., steps:] = 0.0
         layout.variables(problem.high)[..., steps:] = 0.0
@@ -79,12 +85,17 @@ def _set_bounds(problem: Problem, conditions: Conditions) -> None:
     for number, variable in enumerate(stage.variables):
         if callable(variable.high):
             high[number] = variable.high(conditions) / variable.scale
-    for pin in conditions.pins:
+    for pin in sorted(conditions.pins, key=lambda pin: pin.at_most):
         r = names.index(pin.reservoir) if pin.reservoir in names else -1
         if pin.flow not in GATES or (pin.flow, r) not in stage.numbers or not pin.value >= 0:
             raise InputError(f"cannot pin {pin.flow} of {pin.reservoir} at {pin.value:g} m3/s")
         span = outlook.steps_within(pin.start, pin.end)
         low = layout.variables(problem.low)[..., : outlook.steps]
+        if pin.at_most:
+            number = stage.numbers[pin.flow, r]
+            for bound in (low[number, :, span], high[number, :, span]):
+                np.minimum(bound, pin.value / stage.variables[number].scale, out=bound)
+            continue
         for flow, value in pin.holds.items():
             if gate := stage.sites[r].reservoir.gates.get(flow):
                 number, limits = stage.numbers[flow, r], gate.limits

@@ -10,7 +10,7 @@ from mpc.physics.routing import as_array, route, steady_transit
 from mpc.physics.water_balance import Balance, water_balance
 from mpc.system import GATES, NO_FLOW, Array, System
 
-MAX_RESIDUAL = 1e-6  # a thousand times what the solvers aim at, so only a failure passes it
+MAX_RESIDUAL = 1e-6  # the solvers aim at 1e-9, so only a failed solve is above this
 
 
 def balance_tolerance(system: System, stage: Stage) -> Array:

@@ -31,6 +31,8 @@ def set_objective(problem: Problem, conditions: Conditions) -> float:
         if left[receiver]:
             ratio = stage.sites[source].flow / stage.sites[receiver].flow
             costs[number, :, -last:] -= share * (left[receiver] * (weights / money) * ratio)
+    for number, price_of in stage.prices:
+        costs[number] += weights * (price_of * stage.variables[number].scale / money)
     for number, cost in stage.tie_breaks:
         costs[number] += weights * resolve(cost, conditions)
     return money / layout.branches

@@ -1,5 +1,7 @@
 """Read a plan's reasons from its multipliers, in the user's own names."""
 
+import math
+
 import numpy as np
 
 from mpc.optimize.conditions import Conditions
@@ -66,15 +68,17 @@ def limiting_key(conditions: Conditions, gate: Gate, step: int) -> str:
 def _bound_flows(conditions: Conditions, problem: Problem, solution: Solution) -> list[list[str]]:
     """By reservoir, the pins and capacities that hold a flow in the first step."""
     layout, names = problem.layout, conditions.system.names
-    spans = [(pin, conditions.outlook.steps_within(pin.start, pin.end)) for pin in conditions.pins]
-    pinned = {(pin.reservoir, pin.flow) for pin, span in spans if span.start == 0 < span.stop}
     bound: list[list[str]] = [[] for _ in names]
     for number, variable in enumerate(layout.stage.variables):
-        entry = layout.past + number * layout.nodes
-        if (names[variable.reservoir], variable.name) in pinned:
-            bound[variable.reservoir].append(f"pinned {variable.name}")
-        elif variable.gate and solution.x.item(entry) >= problem.high.item(entry):
-            bound[variable.reservoir].append(limiting_key(conditions, variable.gate, 0))
+        entry, r = layout.past + number * layout.nodes, variable.reservoir
+        if variable.gate and solution.x.item(entry) >= problem.high.item(entry):
+            flow = solution.x.item(entry) * variable.scale
+            pins = [pin for pin in conditions.pins_now(names[r]) if pin.flow == variable.name]
+            caps = [pin for pin in pins if pin.at_most and math.isclose(pin.value, flow)]
+            pin = next(iter(caps or [pin for pin in reversed(pins) if not pin.at_most]), None)
+            bound[r].append(
+                f"{pin.cause} {pin.flow}" if pin else limiting_key(conditions, variable.gate, 0)
+            )
     return bound
 
 

@@ -8,7 +8,7 @@ from mpc.optimize.nlp.solution import Solution
 from mpc.optimize.plan import expectation
 from mpc.physics.water_balance import Balance
 from mpc.system import GATES, Array
-from mpc.system.results import COLUMNS, totals
+from mpc.system.results import COLUMNS, move_costs, net_of_moves, totals
 
 _SETPOINTS = slice(len(GATES), 2 * len(GATES))  # in OUTPUTS
 # Each column that a component gives, with its place in OUTPUTS.
@@ -37,7 +37,11 @@ def plan_schedule(weights: tuple[float, ...], solution: Solution, steps: int) ->
 
 
 def plan_totals(
-    conditions: Conditions, weights: tuple[float, ...], columns: dict[str, Array], balance: Balance
+    conditions: Conditions,
+    weights: tuple[float, ...],
+    solution: Solution,
+    columns: dict[str, Array],
+    balance: Balance,
 ) -> dict[str, float]:
     system, power, price = conditions.system, columns["power_mw"], columns.get("price")
     left = columns["volume_m3"][:, -1]
@@ -45,4 +49,9 @@ def plan_totals(
         left = left + balance.arriving.sum(axis=1) * system.control.seconds
     worths = [conditions.outlook.at(-1, worth) for worth in system.water_values]
     power = power if len(weights) == 1 else power * np.array(weights)[:, None, None]
-    return totals(system, power, price, float(expectation(weights, left) @ worths))
+    sums = totals(system, power, price, float(expectation(weights, left) @ worths))
+    if not system.prices_moves:
+        return sums
+    setpoints = solution.outputs[:, : conditions.outlook.steps, :, _SETPOINTS]
+    costs = [move_costs(system, flows, conditions.state.gates) for flows in setpoints]
+    return net_of_moves(sums, float(np.dot(weights, costs)))

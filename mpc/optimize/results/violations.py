@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpc.optimize.conditions import Conditions
+from mpc.optimize.model.component import resolve
 from mpc.optimize.nlp.problem import Problem
 from mpc.optimize.nlp.solution import Solution
 from mpc.optimize.results.explanations import limiting_key
@@ -33,7 +34,9 @@ def find_violations(
         steps = np.flatnonzero(miss.any(axis=0)).tolist()
         obstacles = _obstacles(conditions, problem, result, number, missed)
         violation = row.rule.violation(amounts.max(axis=0), steps, outlook.end_of)
-        violations.append(replace(violation, blocked_by=obstacles, member=member))
+        in_doubt = conditions.state.margins.size and resolve(row.margin, conditions)
+        detail = "that counts a margin for doubt about the level" if in_doubt else ""
+        violations.append(replace(violation, blocked_by=obstacles, member=member, detail=detail))
     return tuple(violations)
 
 
@@ -79,7 +82,8 @@ def _bounds(conditions: Conditions, problem: Problem, solution: Solution) -> Ite
         for pin in conditions.pins:
             if (pin.reservoir, pin.flow) == (name, variable.name):
                 span = outlook.steps_within(pin.start, pin.end)
-                yield np.abs(slopes[:, span]).max(initial=0), r, f"pinned {pin.flow} of {name}"
+                pressure = free[:, span] if pin.at_most else np.abs(slopes[:, span])
+                yield pressure.max(initial=0), r, f"{pin.cause} {pin.flow} of {name}"
                 free[:, span] = 0.0
         key = limiting_key(conditions, variable.gate, int(free.max(axis=0).argmax()))
         yield free.max(), r, f"{key} of {name}"

@@ -67,7 +67,9 @@ def _only_misses(problem: Problem, rows: Array) -> Problem:
     """The problem of missing these rows least, money aside."""
     layout = problem.layout
     parameters, linear = problem.parameters.copy(), np.zeros(layout.size)
-    parameters[layout.stage.parameters.index((Parameter.PRICE, 0))] = 0.0
+    for values, (name, _) in zip(parameters, layout.stage.parameters, strict=True):
+        if name is Parameter.PRICE or callable(name):  # those of the first step are costs too
+            values[:] = 0.0
     for costs, variable in zip(layout.variables(linear), layout.stage.variables, strict=True):
         costs[:] = variable.cost if variable.is_waste else 0.0
     low, high = (np.where(rows, side > 0, side) for side in (problem.low, problem.high))
@@ -110,3 +112,13 @@ def _hold(problem: Problem, misses: Array) -> Problem:
     moved = misses + (np.sign(misses) * _RELAXATION + misses * shares)
     low, high = np.where(moved > MISS, 0.0, problem.low), np.where(moved < -MISS, 0.0, problem.high)
     return replace(problem, target=problem.target + moved, low=low, high=high)
+
+
+def shortfalls(problem: Problem, solution: Solution) -> dict[float, float]:
+    """The sum of the misses of each priority, highest first."""
+    rows = problem.layout.stage.rows
+    misses = np.abs(solution.misses(problem)).reshape(len(rows), -1).sum(axis=1)
+    ranks = np.array([row.rule.priority if row.rule else np.inf for row in rows])
+    return {
+        rank: round(float(misses[ranks == rank].sum()), 4) for rank in np.unique(ranks).tolist()
+    }

@@ -17,6 +17,7 @@ from mpc.optimize.strategy.priorities import (
     SIGNIFICANT_MULTIPLIER,
     LexicographicResult,
     Solve,
+    shortfalls,
     solve_by_priority,
 )
 
@@ -36,7 +37,7 @@ def solve_in_modes(problem: Problem, solve: Solve) -> LexicographicResult:
         tried.append(ranked)
         repaired = _repaired(problem, moded, ranked, reversed_once)
         if repaired is None or len(tried) > _REPAIRS:
-            return min(tried, key=lambda each: _shortfalls(problem, each.solution))
+            return min(tried, key=lambda each: [*shortfalls(problem, each.solution).values()])
         moded = repaired
 
 
@@ -99,11 +100,3 @@ def _repaired(
         if len(done) > before:
             return replace(moded, high=high)
     return None
-
-
-def _shortfalls(problem: Problem, solution: Solution) -> list[float]:
-    """The sum of the misses of each priority, highest first."""
-    rows = problem.layout.stage.rows
-    misses = np.abs(solution.misses(problem)).reshape(len(rows), -1).sum(axis=1)
-    ranks = np.array([row.rule.priority if row.rule else np.inf for row in rows])
-    return [round(misses[ranks == rank].sum(), 4) for rank in np.unique(ranks)]

@@ -5,12 +5,20 @@ from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 
 from fastapi import Depends, Path, Request
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WithJsonSchema,
+    model_validator,
+)
 
 from mpc.common.errors import suggest
 from mpc.control import Mode
 from mpc.store import Database
-from mpc.store.actions import MAX_TEXT
+from mpc.store.audit_log import MAX_TEXT
 from mpc.system import GATES, InputError, format_time, parse_time
 from mpc.system.schema.reservoir import MEASURED
 
@@ -61,7 +69,8 @@ Why = Annotated[str, Field(max_length=MAX_TEXT), AfterValidator(_plain)]
 Amount = Annotated[float, Field(strict=True, ge=-1e9, le=1e9)]
 Seconds = Annotated[float, Field(strict=True, gt=0, le=_YEARS * 365 * 86400)]
 Flow: Any = Literal[tuple(GATES)]
-Quantity: Any = Literal[MEASURED]
+_QUANTITIES: Any = [{"type": "string", "enum": MEASURED}, {"type": "string", "pattern": "^level_"}]
+Quantity = Annotated[Name, WithJsonSchema({"anyOf": _QUANTITIES})]  # the route checks it by name
 Units = Literal["metric", "us"]
 
 
@@ -85,6 +94,10 @@ class Ending(RequestBody):
             raise InputError("give end or duration_s, not both")
         return self
 
+    @property
+    def end_or_length(self) -> datetime | timedelta | None:
+        return timedelta(seconds=self.duration_s) if self.duration_s else self.end
+
     def end_from(self, start: datetime) -> datetime | None:
         return start + timedelta(seconds=self.duration_s) if self.duration_s else self.end
 
@@ -104,11 +117,34 @@ class Hold(Ending):
     value_m3s: Amount
     start: Time | None = None
 
+    def needed_end(self) -> datetime | timedelta:
+        if (end := self.end_or_length) is None:
+            raise InputError("a pin needs an end: give end or duration_s")
+        return end
+
 
 class NewPin(Hold):
     """It needs an end. By default it starts with the first step that is not yet decided."""
 
     why: Why
+
+
+class NewOutage(Ending):
+    """By default it starts now, and lasts until it is ended."""
+
+    reservoir: Name
+    flow: Flow = "turbine"
+    max_flow_m3s: Amount = Field(default=0.0, description="What the equipment can still pass")
+    start: Time | None = None
+    why: Why
+
+
+class AtReservoir(Reason):
+    reservoir: Name
+
+
+class AtGate(AtReservoir):
+    flow: Flow | None = Field(default=None, description="By default, all that count as failed")
 
 
 class Acknowledgement(Reason):

@@ -56,7 +56,7 @@ class Alarm(BaseModel):
     reservoir: str | None
     severity: Literal["warning", "critical"]
     message: str = Field(description="Of the last occurrence")
-    first_message: str | None = Field(description="Null if a release before 0.3 did not keep it")
+    first_message: str | None = Field(description="Null if release 0.1 did not keep it")
     worst_message: str | None = Field(description="Of the largest of the most severe occurrences")
     worst_severity: Literal["warning", "critical"] | None
     raised: datetime
@@ -90,10 +90,47 @@ class Held(BaseModel):
     ends: datetime
 
 
+class Capped(BaseModel):
+    reservoir: str
+    flow: str
+    value_m3s: float = Field(description="The most that the flow could be")
+    starts: datetime
+    ends: datetime | None
+
+
 class Pin(Held):
     id: int
     who: str
     why: str
+
+
+class Outage(BaseModel):
+    id: int
+    reservoir: str
+    flow: str
+    max_flow_m3s: float
+    starts: datetime
+    ends: datetime | None = Field(description="Null until an operator ends it")
+    who: str
+    why: str
+
+
+class Fault(BaseModel):
+    """A flow that does not follow its setpoint, and that the plan works around."""
+
+    reservoir: str
+    flow: str
+    since: datetime
+    ordered_m3s: float
+    actual_m3s: float
+    stuck: bool = Field(description="It does not close either; otherwise it only opens no further")
+    message: str
+
+
+class WaitingReset(BaseModel):
+    kind: Literal["accept_level", "reset_bias", "clear_fault"]
+    reservoir: str
+    flow: str | None
 
 
 class Flag(BaseModel):
@@ -168,6 +205,9 @@ class Standing(Estimate):
     max_level_m: Number
     age_s: Number = Field(description="Of the last level reading that was believed")
     stale: bool
+    reading_m: Number = Field(description="The gauge's last reading, believed or not")
+    jumped: bool = Field(description="The gauge has jumped, and nobody has accepted its level")
+    blind: bool = Field(description="The level has been unknown for longer than max_bridge")
 
 
 class Health(BaseModel):
@@ -189,6 +229,9 @@ class Status(BaseModel):
     cycle: Cycle | None
     reservoirs: list[Standing]
     pins: list[Pin]
+    outages: list[Outage]
+    faults: list[Fault]
+    resets: list[WaitingReset] = Field(description="Those that the next cycle will take")
     alarms: list[Alarm] = Field(description="Active or unacknowledged, the most urgent first")
 
 
@@ -201,6 +244,11 @@ class Violation(BaseModel):
     first: datetime
     last: datetime
     message: str
+
+
+class PinPreview(BaseModel):
+    breaks: list[Violation] = Field(description="Missed only with the pin, or by more with it")
+    unchecked: str | None = Field(description="What could not be checked, and why")
 
 
 class Explanation(BaseModel):
@@ -249,6 +297,7 @@ class Series(BaseModel):
 class Inputs(BaseModel):
     readings: list[Reading]
     pins: list[Held]
+    outages: list[Capped]
     members: list[str]
     series: list[Series]
 

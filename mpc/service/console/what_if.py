@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mpc.control import CycleInputs, compute_cycle, make_controller
+from mpc.control.estimation.estimate import Estimate
 from mpc.control.pins import check_pin
 from mpc.optimize import Pin
 from mpc.series import Outlook
@@ -61,10 +62,14 @@ def apply_changes(
 
 
 def decide_again(
-    system: System, inputs: CycleInputs, real: pd.DataFrame | None, units: str
+    system: System,
+    inputs: CycleInputs,
+    estimate: Estimate | None,
+    real: pd.DataFrame | None,
+    units: str,
 ) -> dict[str, Any]:
     """The plan that the controller would make, beside the `real` one."""
-    decision = compute_cycle(make_controller(system), inputs).decision
+    decision = compute_cycle(make_controller(system), inputs, estimate).decision
     if decision.plan is None:
         raise InputError(f"the controller would find no plan: {'; '.join(decision.fallbacks)}")
     table = decision.plan.table()

@@ -7,26 +7,31 @@ from datetime import datetime
 from functools import partial
 
 from mpc.control import Alarm, Cycle, Received
+from mpc.control.estimation.estimate import Reset
 from mpc.control.estimation.screening import is_due
 from mpc.optimize import Pin
 from mpc.service.daemon.leader import Leader
 from mpc.service.daemon.resume import clear_once_answered
 from mpc.service.daemon.setup import Setup
 from mpc.store import read_river, set_alarms
-from mpc.store.actions import end_pause, read_pins
+from mpc.store.actions import end_pause
 from mpc.store.cycles import add_cycle, last_step, read_previous, withdraw_setpoints
 from mpc.store.inputs import issued_forecasts, take_readings, waiting_readings
-from mpc.system import format_time
+from mpc.store.outages import read_outages
+from mpc.store.pins import read_pins
+from mpc.store.resets import take_resets, waiting_resets
+from mpc.system import System, format_time
+from plant_sim.feed import forecast_feed
 
 _CLEARED = (
-    *("fallback", "solver", "measurement", "violation", "forecast"),
+    *("fallback", "solver", "measurement", "gate", "violation", "forecast"),
     *("pin", "late", "clock", "database", "cycle"),
 )
 """Each cycle clears the alarms of these kinds that it does not raise again."""
 
 
 class PinsChangedError(Exception):
-    """A pin on this very step came or went during the solve, so the decision is not recorded."""
+    """A pin or outage on this step came or went during the solve, so nothing is recorded."""
 
 
 @dataclass
@@ -35,12 +40,13 @@ class CycleStore:
 
     leader: Leader
     setup: Setup
-    troubles: Callable[[], Iterable[Alarm]]  # the daemon's own, asked for when the cycle is done
+    troubles: Callable[[Cycle], Iterable[Alarm]]  # the daemon's own
     number: int = 0
     released: bool = False
     raised: list[Alarm] = field(default_factory=list)  # those that are news
     _taken: list[int] = field(default_factory=list)
-    _pins: dict[int, Pin] = field(default_factory=dict)
+    _held: list[Pin] = field(default_factory=list)
+    _resets: dict[int, Reset] = field(default_factory=dict)
 
     @contextmanager
     def read(self, time: datetime) -> Iterator[Received]:
@@ -50,30 +56,36 @@ class CycleStore:
             if river.clock:  # when a row came says nothing on a simulated clock
                 waiting = {key: reading._replace(received=None) for key, reading in waiting.items()}
             self._taken = [key for key, reading in waiting.items() if is_due(system, reading, time)]
-            self._pins = read_pins(connection, time)
+            pins, outages = read_pins(connection, time), read_outages(connection, time)
+            self._held, self._resets = (
+                _held(time, system, pins, outages),
+                waiting_resets(connection),
+            )
+            simulated, feeds = forecast_feed(system, time, self.setup.simulated_forecast)
             yield Received(
                 time,
                 list(waiting.values()),
                 partial(read_previous, connection, system),
                 self.setup.inputs,
-                self.setup.simulated_forecast(time),
-                issued_forecasts(connection, time),
-                self._pins,
+                simulated,
+                {**issued_forecasts(connection, time), **feeds},
+                pins,
                 river,
+                outages,
+                list(self._resets.values()),
             )
 
     def record(self, cycle: Cycle) -> None:
         time, timing, step = cycle.time, self.setup.timing, self.setup.timing.step
-        alarms, notes = [*cycle.alarms, *self.troubles()], []
+        alarms, notes = [*cycle.alarms, *self.troubles(cycle)], []
         with self.leader.writing() as connection:
             river, last = read_river(connection, lock=True), last_step(connection)
-            if _by_then(read_pins(connection, time), time + step) != _by_then(
-                self._pins, time + step
-            ):
+            pins, outages = read_pins(connection, time), read_outages(connection, time)
+            if _held(time, self.setup.system, pins, outages) != self._held:
                 raise PinsChangedError
             self.number, now = last.number + 1 if last else 1, river.now()
-            self.released = cycle.setpoints is not None and river.mode_at(time) == "automatic"
-            if cycle.setpoints and not self.released:
+            self.released = any(cycle.setpoints or ()) and river.mode_at(time) == "automatic"
+            if any(cycle.setpoints or ()) and not self.released:
                 notes.append("the mode changed during the solve, so no setpoint was sent")
             if not time <= now < time + step:
                 self.released = False
@@ -93,8 +105,11 @@ class CycleStore:
             end_pause(connection, river, time)
             add_cycle(connection, self.number, cycle, timing.expiry, self.released, notes)
             take_readings(connection, self._taken, self.number)
+            take_resets(connection, self._resets)
             self.raised = set_alarms(connection, now, alarms, _CLEARED)
 
 
-def _by_then(pins: dict[int, Pin], end: datetime) -> list[Pin]:
-    return [pin for pin in pins.values() if pin.start < end]
+def _held(time: datetime, system: System, *groups: dict[int, Pin]) -> list[Pin]:
+    """Those that bear on the step from `time`."""
+    end = time + system.control.step
+    return [pin for pins in groups for pin in pins.values() if pin.start < end]

@@ -7,7 +7,7 @@ from datetime import datetime
 from threading import Event
 from time import monotonic, perf_counter
 
-from mpc.control import Alarm, Controller, run_cycle
+from mpc.control import Alarm, Controller, Cycle, run_cycle
 from mpc.service.daemon.cycle_store import CycleStore, PinsChangedError
 from mpc.service.daemon.leader import Leader
 from mpc.service.daemon.reload import PinDroppedError, adopt, reload, revert
@@ -198,9 +198,10 @@ class Daemon:
         with self.leader.writing() as connection:
             self.setup.simulator.advance(connection, time)
 
-    def _troubles(self) -> Iterator[Alarm]:
-        if self.solver.incidents:
-            yield Alarm("solver", "process", "; ".join(self.solver.incidents))
+    def _troubles(self, cycle: Cycle) -> Iterator[Alarm]:
+        told = "; ".join(cycle.decision.fallbacks)  # by the fallback's alarm
+        if untold := [incident for incident in self.solver.incidents if incident not in told]:
+            yield Alarm("solver", "process", "; ".join(untold))
         if outage := self.job_errors.outage:
             yield Alarm("database", "failed", f"the database failed for a while: {outage}")
 

@@ -8,14 +8,15 @@ from mpc.service.daemon.leader import Leader
 from mpc.service.daemon.setup import Options, Setup, make_setup
 from mpc.service.daemon.solver_process import SolverProcess
 from mpc.store import Database, log_action, read_river, read_system, set_alarms, tables
-from mpc.store.actions import read_pins
 from mpc.store.alarms import clear_alarms, open_alarms
+from mpc.store.outages import read_outages
+from mpc.store.pins import read_pins
 from mpc.store.river import check_same_river, keep_system
 from mpc.system import InputError, System, build_system, format_time, load_system
 
 
 class PinDroppedError(InputError):
-    """A changed system file has no place for an operator's pin."""
+    """A changed system file has no place for an operator's pin or outage."""
 
 
 def adopt(leader: Leader, setup: Setup) -> None:
@@ -50,7 +51,7 @@ def revert(db: Database, refused: Setup, options: Options, solver: SolverProcess
 
 
 def check_keeps_pins(connection: Connection, system: System) -> None:
-    """Refuse a system that would drop a pin in force or to come."""
+    """Refuse a system that would drop a pin or an outage, in force or to come."""
     river = read_river(connection)
     in_force = read_system(connection, river.version)
     dropped = [
@@ -58,6 +59,12 @@ def check_keeps_pins(connection: Connection, system: System) -> None:
         f"would be dropped ({misfit}): wait until it ends, or run `headrace unpin {number}`"
         for number, pin in read_pins(connection, river.now()).items()
         if (misfit := _misfit(system, pin)) and not _misfit(in_force, pin)
+    ]
+    dropped += [
+        f"outage {number}, of the {outage.flow} of {outage.reservoir}, would be dropped "
+        f"({misfit}): run `headrace end-outage {number}`"
+        for number, outage in read_outages(connection, river.now()).items()
+        if (misfit := _misfit(system, outage)) and not _misfit(in_force, outage)
     ]
     if dropped:
         advice = "then load the file again, and pin anew what must still be held"

@@ -38,7 +38,7 @@ class Setup:
 
     def simulated_forecast(self, time: datetime) -> Outlook | None:
         """A simulation's forecast for the step from `time`."""
-        found = self.forecasts and self.forecasts.at(time)
+        found = self.forecasts and time >= (self.start or time) and self.forecasts.at(time)
         return found[0](found[1]) if found else None
 
     def has_ended(self, time: datetime) -> bool:
@@ -65,7 +65,6 @@ def make_setup(system: System, options: Options, river: River | None = None) -> 
     forecasts = forecast_window(inputs, start, options.steps if options.simulate else None)
     timing = make_timing(system, now, options.speed)
     setup = Setup(system, inputs, timing, receivers, start, forecasts, simulator)
-    setup.has_ended(
-        now
-    )  # prepares the forecasts and the actuals, and so finds any hole in the series now
+    # This prepares the forecasts and the actuals, and so finds any hole in the series now.
+    setup.has_ended(now)
     return setup

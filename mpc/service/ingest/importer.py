@@ -14,8 +14,8 @@ from sqlalchemy import Connection, select
 
 from mpc.common.errors import suggest
 from mpc.common.units import Kind
-from mpc.control.forecasts.sources import ForecastValue
 from mpc.series import TimeSeries
+from mpc.series.forecast.issued import ForecastValue
 from mpc.series.io.formats import read_bytes
 from mpc.series.io.read import assemble, choose_columns, issue_time, opened
 from mpc.series.load import check_series
@@ -27,7 +27,6 @@ from mpc.store.tables import imports
 from mpc.system import InputError, Reading, System, load_system, parse_time
 from mpc.system.load import validate
 from mpc.system.schema.goals import kind_of
-from mpc.system.schema.reservoir import MEASURED
 from mpc.system.schema.sources import Source
 
 _LAYOUT = {"file", "synthetic", "actual", "archive", "weights", "date", "value", "between"}
@@ -122,7 +121,8 @@ def read_batch(
 
 def _targets(system: System) -> list[str]:
     planned = list(system.planned_on)
-    return [*planned, *(f"{name}.{quantity}" for name in system.names for quantity in MEASURED)]
+    dams = system.reservoirs.items()
+    return [*planned, *(f"{name}.{quantity}" for name, r in dams for quantity in r.measurable)]
 
 
 def _named_by(system: System, path: Path) -> str:
@@ -233,7 +233,7 @@ def _read_measurements(
     for _, series in _series_in(path, settings, kind_of(quantity)):
         if series.members:
             raise InputError(f"{path}: is an ensemble, but a measurement has one value at a time")
-        times = map(to_moment, series.stamps if quantity == "level" else series.ends)
+        times = map(to_moment, series.stamps if kind_of(quantity) == "level" else series.ends)
         pairs = zip(times, series.values[0].tolist(), strict=True)
         batch.readings += [Reading(time, reservoir, quantity, value) for time, value in pairs]
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mpc.common.errors import suggest
@@ -23,6 +24,8 @@ from mpc.study.replay.closed_loop import (
 from mpc.study.replay.cycle_log import CycleLog, LogEntry
 from mpc.study.replay.simulation import Simulation
 from mpc.system import InputError
+from mpc.system.results import net_of_moves
+from mpc.system.schema.gates import FLOW_COLUMNS
 
 TITLES = {
     "mpc": "Controller",
@@ -71,9 +74,12 @@ def run_policy(
         return closed_loop_run(simulation, run, cycle_log, forecaster)
     if controller == "record":
         run, notes = recorded.run_record(simulation)
+        flows = np.stack([run.columns[column] for column in FLOW_COLUMNS.values()], axis=2)
+        cycle_log.movement.setpoints += list(np.nan_to_num(flows))
         return _policy_run(simulation, run, cycle_log, None, _RECORD, notes)
     began = perf_counter()
     plan = plan_whole_period(simulation, solver)
+    cycle_log.movement.setpoints += list(plan.schedule)
     cycle_log.write(
         LogEntry(
             simulation.start,
@@ -96,6 +102,12 @@ def closed_loop_run(
         for note, count in cycle_log.notes.items()
         if note not in forecaster.notes
     ]
+    starts = [simulation.actuals.end_of(step - 1) for step in range(simulation.steps)]
+    notes += [
+        f"plant.faults: number {number}, the {fault.kind}, acts on no step of this run"
+        for number, fault in enumerate(simulation.system.plant.faults, start=1)
+        if not any(map(fault.acts_at, starts))
+    ]
     return _policy_run(
         simulation, run, cycle_log, forecaster.mode, forecaster.knows, [*forecaster.notes, *notes]
     )
@@ -109,10 +121,12 @@ def _policy_run(
     knew: str,
     notes: list[str],
 ) -> PolicyRun:
-    summary, cycles = (
-        account(simulation.system, simulation.actuals, run, simulation.final),
-        cycle_log.cycles(),
-    )
+    summary = account(simulation.system, simulation.actuals, run, simulation.final)
+    cycles = cycle_log.cycles()
+    if simulation.system.prices_moves:
+        summary |= net_of_moves(summary, costs := cycle_log.movement.costs)
+        summary["adjusted_value"] -= costs
+        summary["adjustment"] += " The move costs are taken off."
     summary |= {"controller": cycle_log.policy, "forecast": forecast, "knew": knew}
     summary["approach"] = _approach(simulation, cycle_log.policy)
     summary |= cycle_log.summary(cycles, summary["violations"])

@@ -11,18 +11,19 @@ from mpc.control import Controller, Cycle, Previous, Received, run_cycle
 from mpc.optimize import Plan, Planner, SolveError, SolverChoice
 from mpc.physics.routing import by_gate
 from mpc.physics.state import initial_flows, initial_state
-from mpc.series import Forecaster, Inputs, actual
+from mpc.series import Forecaster, Inputs, Outlook, actual
 from mpc.study.replay.accounting import Run
 from mpc.study.replay.cycle_log import CycleLog
 from mpc.study.replay.simulation import Simulation
 from mpc.study.replay.violations import Reason, Why
 from mpc.system import GateFlows, InputError, NoResultError, Reading, Rule, build_system
+from plant_sim.feed import forecast_feed
 
 Progress = Callable[[int, int], None]
 """Told how many steps are done, and of how many."""
 
 
-_Decide = Callable[[int, datetime, tuple[Reading, ...]], Sequence[GateFlows] | None]
+_Decide = Callable[[int, datetime, tuple[Reading, ...]], Sequence[GateFlows | None] | None]
 
 
 @dataclass
@@ -36,10 +37,12 @@ class ReplayStore:
     previous: Previous | None = None
 
     def read(self, time: datetime) -> AbstractContextManager[Received]:
-        outlook = self.forecaster(len(self.cycle_log.rows))
-        return nullcontext(
-            Received(time, self.readings, lambda: self.previous, self.files, outlook)
-        )
+        feed = forecast_feed(self.files.system, time, self._forecast_at)
+        return nullcontext(Received(time, self.readings, lambda: self.previous, self.files, *feed))
+
+    def _forecast_at(self, time: datetime) -> Outlook | None:
+        step = (time - self.forecaster.given.start) // self.forecaster.given.step
+        return self.forecaster(step) if step >= 0 else None
 
     def record(self, cycle: Cycle) -> None:
         self.previous = Previous(self.files.system, cycle.state, cycle.setpoints)
@@ -49,7 +52,9 @@ class ReplayStore:
 def close_loop(
     simulation: Simulation, controller: Controller, store: ReplayStore, progress: Progress | None
 ) -> Run:
-    def decide(_: int, time: datetime, readings: tuple[Reading, ...]) -> Sequence[GateFlows] | None:
+    def decide(
+        _: int, time: datetime, readings: tuple[Reading, ...]
+    ) -> Sequence[GateFlows | None] | None:
         store.readings = readings
         return run_cycle(controller, store, time).setpoints
 
@@ -92,7 +97,8 @@ def _drive(simulation: Simulation, decide: _Decide, why: Why, progress: Progress
     before = np.array(plant.water_left(state))
     truth = np.empty((simulation.steps, len(simulation.system.names), len(plant.columns)))
     for step in range(simulation.steps):
-        gates = decide(step, state.time, readings) or gates  # without setpoints they stay put
+        sent = decide(step, state.time, readings) or gates  # without setpoints they stay put
+        gates = [new or old for new, old in zip(sent, gates, strict=True)]
         outcome = plant.advance(state, gates, actuals)
         state, truth[step], readings = outcome.state, outcome.truth, outcome.readings
         if progress:

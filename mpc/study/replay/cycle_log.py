@@ -13,7 +13,9 @@ from mpc.control import Cycle
 from mpc.control.estimation.estimate import Flag
 from mpc.optimize import Certificate, Explanation, Plan
 from mpc.optimize.plan import SPREAD_COLUMNS
+from mpc.physics.routing import as_array
 from mpc.series import Outlook
+from mpc.study.replay.movement import Movement
 from mpc.study.replay.violations import Reason
 from mpc.system import Array, Rule, System, Violation, format_time
 from mpc.system.results import tidy
@@ -76,6 +78,7 @@ class CycleLog:
         self.rows: list[tuple[Any, ...]] = []
         self.widest: Spread | None = None  # the plan whose branches part the most
         self.notes: Counter[str] = Counter()  # the forecasts'
+        self.movement = Movement(system)
         shape = (steps if explain else 0, len(system.names))
         self._binding = np.zeros(shape, np.int32)
         self._bindings: dict[tuple[str, ...], int] = {(): 0}
@@ -121,6 +124,8 @@ class CycleLog:
         decision, plan, outlook = cycle.decision, cycle.decision.plan, cycle.inputs.outlook
         if plan and plan.members and self.explain:
             self._keep_spread(len(self.rows), plan, outlook)
+        self.movement.setpoints.append(as_array([decision.releases])[0])
+        self.movement.add_plan(plan.schedule[..., :2].sum(axis=2) if plan else None)
         self.write(
             LogEntry(
                 cycle.time,
@@ -191,6 +196,7 @@ class CycleLog:
                 }
                 for source, rows in fell.groupby("source")
             ],
+            **self.movement.summary(),
             "solve_ms_median": float(cycles.solve_ms.median()) if len(cycles) else None,
             "certificates": _certificates(cycles, self._remarks),
             "explanations": self._explanations() if self.explain else [],

@@ -11,7 +11,7 @@ from mpc.series import Outlook, actual, resample
 from mpc.study.replay.accounting import Run
 from mpc.study.replay.simulation import Simulation
 from mpc.study.replay.violations import Columns, Reason
-from mpc.system import Array, NoResultError, System
+from mpc.system import NO_FLOW, Array, NoResultError, System
 from mpc.system.schema.gates import FLOW_COLUMNS
 from mpc.system.schema.reservoir import RECORDED
 
@@ -128,7 +128,7 @@ def _model(simulation: Simulation, record: Columns) -> _Model:
     power = np.zeros_like(blank)
     for step, at in enumerate(working.tolist()):
         for r, plant in enumerate(system.by_index):
-            flows = {"turbine": turbine.item(step, r), "spill": spill.item(step, r)}
+            flows = NO_FLOW | {"turbine": turbine.item(step, r), "spill": spill.item(step, r)}
             gross = hydraulics.gross_head(
                 system, r, at, plant.outflow(flows), partial(actuals.at, step)
             )

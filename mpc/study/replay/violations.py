@@ -38,7 +38,7 @@ def shortfall(system: System, rule: Rule, actuals: Outlook, columns: Columns) ->
     plants = [r for r, name in enumerate(system.names) if rule.reservoir in (name, None)]
     reservoirs = [system.by_index[r] for r in plants]
     if quantity == "outflow":
-        values = columns["turbine_m3s"] + columns["spill_m3s"] * reservoirs[0].spills_into_river
+        values = np.sum([columns[_COLUMNS[flow]] for flow in reservoirs[0].river_flows], axis=0)
     else:
         values = columns[_COLUMNS[quantity]]
     values = values[:, plants].sum(axis=1)

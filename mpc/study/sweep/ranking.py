@@ -19,6 +19,8 @@ MEASURES = (
     "limit_missed_hours",
     "goal_missed_hours",
     "fallbacks",
+    "setpoint_move_m3s",
+    "plan_change_m3s",
 )
 _MISSES = (
     *("name", "kind", "reservoir", "episodes", "hours", "longest_hours"),

@@ -28,7 +28,10 @@ class Limits(NamedTuple):
 class Gate(Table):
     key: ClassVar[str]  # of its table in a reservoir
     lifts: ClassVar[bool] = False  # it fills its reservoir from the one below
+    feeds_river: ClassVar[bool] = False  # unless it is sent elsewhere, it is part of the outflow
     excludes: ClassVar[str | None] = None  # the flow that cannot run in the same step
+
+    move_cost: Annotated[fields.Number, Field(ge=0)] = 0.0  # per m³/s, in the objective's unit
 
     @cached_property
     def limits(self) -> Limits:
@@ -43,7 +46,7 @@ class Outlet(Gate):
 
 
 class Turbine(Gate):
-    key, excludes = "turbine", "pump"
+    key, feeds_river, excludes = "turbine", True, "pump"
 
     max_flow: HeadRating
     max_power: PowerLimit | None = None
@@ -72,7 +75,7 @@ class Turbine(Gate):
 
 
 class Spillway(Outlet):
-    key = "spillway"
+    key, feeds_river = "spillway", True
 
     max_flow: LevelRating | None = None
     overflow: Overflow | None = None

@@ -19,7 +19,7 @@ SENSES: tuple[Sense, ...] = get_args(Sense)
 
 def kind_of(quantity: str) -> Kind:
     base = RAMPS.get(quantity, quantity)
-    return "level" if base == "level" else "power" if base == "power" else "flow"
+    return "level" if base.startswith("level") else "power" if base == "power" else "flow"
 
 
 class Goal(Table):

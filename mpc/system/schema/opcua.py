@@ -15,7 +15,7 @@ from mpc.common.errors import InputError, suggest
 from mpc.common.units import INNER_UNIT, unit_factor
 from mpc.system.schema.fields import Duration, Table
 from mpc.system.schema.goals import kind_of
-from mpc.system.schema.reservoir import MEASURED, Reservoir
+from mpc.system.schema.reservoir import Reservoir
 
 _NODE = re.compile(
     r"(?:ns=(?P<index>\d{1,5});|nsu=(?P<uri>[^;]+);)?"
@@ -168,7 +168,8 @@ class OpcUa(Table):
             if name not in reservoirs:
                 hint = suggest(name, reservoirs)
                 raise InputError(f"opcua.reservoirs.{name}: no such reservoir; {hint}")
-            for way, known in (("read", MEASURED), ("write", reservoirs[name].gates)):
+            reservoir = reservoirs[name]
+            for way, known in (("read", reservoir.measurable), ("write", reservoir.gates)):
                 for quantity, tag in getattr(tags, way).items():
                     key = f"reservoirs.{name}.{way}.{quantity}"
                     try:

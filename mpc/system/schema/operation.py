@@ -1,7 +1,7 @@
 """`[operation]`: how the cycle and the daemon treat measurements, failures and time."""
 
 from datetime import timedelta
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -14,6 +14,7 @@ DEFAULT_STEPS = {
     "bias_time": 12,
     "audit_every": 24,
     "max_downtime": 6,
+    "retry_every": 6,
 }
 
 
@@ -24,7 +25,9 @@ class Operation(Table):
     max_bridge: Duration | None = None
     bias_time: Duration | None = None  # zero switches the estimate off
     audit_every: Duration | None = None  # zero switches the audit off
-    level_gain: Annotated[Fraction, Field(gt=0)] = 1.0
+    retry_every: Duration | None = None  # zero leaves a failed gate for the operator to clear
+    when_blind: Literal["hold", "hand_back"] = "hold"
+    level_gain: Annotated[Fraction, Field(gt=0)] | None = None  # in place of the Kalman gain
     spike: Annotated[Level, Field(gt=0)] | None = None
     frozen_drift: Annotated[Level, Field(gt=0)] = 0.05
 

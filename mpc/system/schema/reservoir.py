@@ -3,7 +3,7 @@
 import math
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -89,6 +89,10 @@ class Reservoir(Table):
     diversion: Diversion | None = None
     pump: Pump | None = None
     recorded: Recorded = Recorded()
+    gauges: tuple[
+        Annotated[str, Field(pattern=r"^[A-Za-z0-9]\w{0,63}$")], ...
+    ] = ()  # besides `level`
+    gauge_noise: Annotated[Level, Field(gt=0)] | None = None
 
     @cached_property
     def pool(self) -> Pool | None:
@@ -107,6 +111,36 @@ class Reservoir(Table):
         return {name: gate for name, kind in GATES.items() if (gate := getattr(self, kind.key))}
 
     @cached_property
+    def levels(self) -> tuple[str, ...]:
+        """The quantity under which each of its level gauges reads."""
+        return ("level", *(f"level_{gauge}" for gauge in self.gauges))
+
+    @cached_property
+    def measurable(self) -> tuple[str, ...]:
+        return (*MEASURED, *self.levels[1:])
+
+    @cached_property
+    def metered(self) -> tuple[str, ...]:
+        """What a fully equipped plant measures. Any dam can be overtopped, and so spill."""
+        flows = (gate for gate in GATES if gate == "spill" or gate in self.gates)
+        power = ["power"] if self.turbine or self.pump else []
+        return (*(self.levels if self.pool else ()), *flows, *power)
+
+    @cached_property
+    def nominal_flow(self) -> float:
+        """The first that is stated: a machine's, another gate's, the inflow, the spillway's."""
+        turbine, spillway = self.turbine, self.spillway
+        others = [gate for flow, gate in self.gates.items() if flow not in ("turbine", "spill")]
+        candidates = (
+            turbine and turbine.max_flow.most,
+            turbine and max(turbine.efficiency.flow, default=0.0),
+            *(gate.limits.max_flow for gate in sorted(others, key=lambda gate: not gate.lifts)),
+            self.inflow,
+            spillway and spillway.max_flow and spillway.max_flow.most,
+        )
+        return next((abs(flow) for flow in candidates if isinstance(flow, float) and flow), 0.0)
+
+    @cached_property
     def weir(self) -> Overflow | None:
         return self.spillway.overflow if self.spillway else None
 
@@ -118,11 +152,11 @@ class Reservoir(Table):
 
     def outflow(self, flows: GateFlows) -> float:
         """The flow in the river below the dam."""
-        return flows["turbine"] + (flows["spill"] if self.spills_into_river else 0.0)
+        return sum([flows[flow] for flow in self.river_flows])
 
     def destination(self, flow: str) -> tuple[str | None, timedelta]:
-        """Where a flow goes, and how long it takes. Any dam can be overtopped, and so spill."""
-        if flow == "turbine" or (flow == "spill" and self.spills_into_river):
+        """Where a flow goes, and how long it takes."""
+        if flow in self.river_flows:
             return self.downstream, self.travel_time
         gate = self.gates.get(flow)
         if isinstance(gate, Outlet):
@@ -141,16 +175,25 @@ class Reservoir(Table):
         return table.curve(outflow) + (below if table.above else 0.0)
 
     @cached_property
-    def spills_into_river(self) -> bool:
-        """Whether spill joins the turbine flow below the dam, and so counts as outflow."""
-        return self.spillway is None or self.spillway.to in (None, self.downstream)
+    def river_flows(self) -> tuple[str, ...]:
+        """Those that join below the dam. Any dam can be overtopped, and so spill."""
+        ends = {flow: gate.to for flow, gate in self.gates.items() if isinstance(gate, Outlet)}
+        feeding = (flow for flow, kind in GATES.items() if kind.feeds_river)
+        return tuple(flow for flow in feeding if ends.get(flow) in (None, self.downstream))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.level is None:
             self._check_storage()
         else:
-            for key in (*_STORAGE_KEYS, "end_level", "crest_level", "evaporation"):
+            for key in (
+                *_STORAGE_KEYS,
+                "end_level",
+                "crest_level",
+                "evaporation",
+                "gauges",
+                "gauge_noise",
+            ):
                 if key in self.model_fields_set:
                     raise InputError(f"level makes a run-of-river plant, which has no {key}")
             if self.weir:

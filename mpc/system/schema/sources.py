@@ -86,6 +86,8 @@ class Source(Table):
     actual: Text | None = None
     archive: Annotated["Source", BeforeValidator(_archive)] | None = None
     scale: Number = 1.0
+    plausible: tuple[Number, Number] | None = None  # the range of an issued forecast, in SI
+    max_age: RiverDuration | None = None  # of the newest issued forecast
     synthetic: Seed | None = None
 
     date: tuple[str, ...] = Field(default=(), max_length=MAX_TABLE_ROWS)
@@ -97,6 +99,8 @@ class Source(Table):
         given = self.model_fields_set
         if len(self.date) != len(self.value):
             raise InputError(f"{len(self.date)} dates, but {len(self.value)} values")
+        if self.plausible and self.plausible[0] >= self.plausible[1]:
+            raise InputError("plausible must be [least, most]")
         if "date" in given and not self.date:
             raise InputError("a rule curve needs at least one date")
         if self.date and (others := sorted(given - _CURVE_KEYS)):

@@ -1,4 +1,4 @@
-"""The tailwater, and the head across a dam."""
+"""The outflow, the tailwater that it raises, and the head across a dam."""
 
 from collections.abc import Iterator
 
@@ -26,6 +26,7 @@ def define_head(site: Site) -> Iterator[Component]:
 
     yield Component(
         outputs={
+            ("outflow", r): lambda step: sum(step(flow, r) for flow in site.reservoir.river_flows),
             ("gross_head", r): lambda step: step("working_level", r) - tailwater(step),
             ("net_head", r): lambda step: step("gross_head", r),
             ("head", r): lambda step: eq.deform(step.theta, site.head, step("net_head", r)),

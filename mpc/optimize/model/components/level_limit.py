@@ -6,6 +6,7 @@ from mpc.optimize.conditions import Conditions
 from mpc.optimize.model.component import MISS_SPREAD, Component, Row, derive
 from mpc.optimize.model.nominal import Site
 from mpc.system import Array, Rule
+from mpc.system.rules import LEVEL_LIMITS
 
 
 def define_level_limit(site: Site, rule: Rule) -> Component:
@@ -25,12 +26,22 @@ def define_level_limit(site: Site, rule: Rule) -> Component:
         )
         return target
 
+    def margin(conditions: Conditions) -> float:
+        low, high = conditions.state.margins[r].tolist()
+        if rule.at_end:  # it gives way to the margin below max_level, and is not missed for it
+            end, top = (
+                conditions.outlook.at(-1, x or 0.0) for x in (rule.value, site.reservoir.max_level)
+            )
+            return -min(max(pool.volume(end) + high - pool.volume(top), 0.0), high)
+        return low if rule.sense == "min" else -high
+
     row = Row(
         lambda step: step("live_volume", r),
         r,
         scale,
         at_end if rule.at_end else limit,
         rule,
+        margin=margin if rule.at_end or rule.priority == LEVEL_LIMITS else 0.0,
         # A vast pool can be thousands of steps off, and the square must not swamp all else.
         spread=min(MISS_SPREAD, scale / (pool.high - pool.low)),
         in_rule_unit=lambda volume: pool.level.over(volume + pool.low),

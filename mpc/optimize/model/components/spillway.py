@@ -9,14 +9,12 @@ from mpc.optimize.model.nominal import Site
 
 
 def define_spillway(site: Site) -> Iterator[Component]:
-    """Spill is limited by the gates' rating, and is outflow where it stays in the river."""
+    """Spill through the gates is limited by their rating."""
     r = site.r
     if site.reservoir.spillway is None:
         return
     yield define_gate(site, "spill", is_waste=True)
     yield Component(rows=rating_limit(site, "spill", lambda step: step("working_level", r)))
-    if site.reservoir.spills_into_river:
-        yield Component(outputs={("outflow", r): lambda step: step("spill", r)})
 
 
 def define_overflow(site: Site) -> Iterator[Component]:

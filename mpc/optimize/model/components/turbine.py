@@ -23,7 +23,6 @@ def define_turbine(site: Site) -> Iterator[Component]:
     yield Component(
         outputs={
             ("power", r): power,
-            ("outflow", r): lambda step: step("turbine", r),
             ("net_head", r): lambda step: -eq.curve(turbine.head_loss.curve, step("turbine", r)),
         },
         rows=power_cap(site, "turbine", power)

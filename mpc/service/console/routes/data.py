@@ -6,7 +6,7 @@ from typing import Any
 from fastapi import APIRouter
 
 from mpc import store
-from mpc.control.forecasts.sources import ForecastValue
+from mpc.series.forecast.issued import ForecastValue
 from mpc.service.console import requests, responses
 from mpc.service.console.requests import Db, Who, check_known, check_near
 from mpc.system import InputError, Reading
@@ -25,6 +25,7 @@ def add_measurements(db: Db, who: Who, body: requests.NewMeasurements) -> Any:
         system, now = store.read_system(connection), store.read_river(connection).now()
     for reading in body.readings:
         check_known("reservoir", reading.reservoir, system.reservoirs)
+        check_known("quantity", reading.quantity, system.reservoirs[reading.reservoir].measurable)
         check_near(now, reading.time)
     readings = [Reading(r.time, r.reservoir, r.quantity, r.value) for r in body.readings]
     with db.writing() as connection:

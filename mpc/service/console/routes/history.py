@@ -17,6 +17,7 @@ from mpc.service.console.requests import MAX_ID, Db, Id, Time, Units
 from mpc.store import Database, StoredCycle, tables
 from mpc.store.cycles import last_step
 from mpc.store.history import by_reservoir
+from mpc.store.outages import NO_END
 from mpc.system import InputError
 
 router = APIRouter(tags=["History"])
@@ -78,12 +79,15 @@ def inputs(db: Db, number: Id) -> Any:
         stored = _load(connection, number)
     if (given := stored.inputs) is None:
         raise HTTPException(404, f"the inputs of cycle {number} have been pruned by retention")
+    held = [
+        {**vars(pin), "value_m3s": pin.value, "starts": pin.start, "ends": pin.end}
+        | ({"ends": None} if pin.end == NO_END else {})
+        for pin in given.pins
+    ]
     return {
         "readings": [reading._asdict() for reading in given.readings],
-        "pins": [
-            {**vars(pin), "value_m3s": pin.value, "starts": pin.start, "ends": pin.end}
-            for pin in given.pins
-        ],
+        "pins": [pin for pin in held if not pin["at_most"]],
+        "outages": [pin for pin in held if pin["at_most"]],
         "members": given.outlook.members,
         "series": [
             {"name": name, "kind": stored.system.signals[name].kind, "values": values.tolist()}

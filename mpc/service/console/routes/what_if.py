@@ -1,7 +1,7 @@
-"""The route for "what if", and the process that each question gets."""
+"""The routes that ask "what if", and the process that each question gets."""
 
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from threading import Lock
 from typing import Any
@@ -9,11 +9,13 @@ from typing import Any
 import psutil
 from fastapi import APIRouter, HTTPException, Request
 
+from mpc.service import pin_preview
 from mpc.service.child_process import ONE_THREAD, ChildDiedError, ChildProcess
 from mpc.service.console import responses
-from mpc.service.console.requests import Db, WhatIf, Who
+from mpc.service.console.requests import Db, Hold, WhatIf, Who, check_near
 from mpc.service.console.what_if import apply_changes, decide_in_child
 from mpc.store import load_cycle, log_action, read_river
+from mpc.store.pins import draft_pin
 from mpc.system import InputError
 
 router = APIRouter(tags=["Act"])
@@ -39,13 +41,13 @@ class WhatIfRunner:
         finally:
             self._busy.release()
 
-    def run(self, *arguments: Any) -> dict[str, Any]:
+    def run(self, work: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
         with closing(ChildProcess(ONE_THREAD)) as child:
             self.process = child.process
             with suppress(psutil.Error):  # it is lower already, or gone
                 psutil.Process(child.process.pid).nice(_LOW_PRIORITY)
             try:
-                return child.submit(decide_in_child, *arguments).result(self.time_limit)
+                return child.submit(work, *arguments).result(self.time_limit)
             except TimeoutError:
                 raise InputError(f"the what-if found no plan in {self.time_limit:g} s") from None
             except ChildDiedError:
@@ -75,6 +77,24 @@ def what_if(request: Request, db: Db, who: Who, changes: WhatIf) -> Any:
             now = read_river(connection).now()
             log_action(connection, now, who, "what-if", "", cycle=start["cycle"], **asked)
         answer = what_if_runner.run(
-            system.document, system.path, inputs, real.table(), changes.units
+            decide_in_child,
+            system.document,
+            system.path,
+            inputs,
+            real.estimate,
+            real.table(),
+            changes.units,
         )
     return {**start, "real": real.summary, **answer}
+
+
+@router.post("/pins/preview", response_model=responses.PinPreview)
+def preview_pin(request: Request, db: Db, body: Hold) -> Any:
+    """The limits and goals that a pin would break. Nothing is pinned."""
+    what_if_runner: WhatIfRunner = request.app.state.what_if_runner
+    with db.reading() as connection:
+        check_near(read_river(connection).now(), body.start, body.end)
+        what = (body.reservoir, body.flow, body.value_m3s)
+        pin = draft_pin(connection, *what, body.start, body.needed_end())
+    with what_if_runner.turn():
+        return pin_preview.preview(db, pin, what_if_runner.run)

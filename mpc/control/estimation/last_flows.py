@@ -1,0 +1,196 @@
+"""The flows since the last cycle, and where the water balance says that they have led."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc.control.estimation import gauge_noise
+from mpc.control.estimation.estimate import (
+    Expectation,
+    Flag,
+    GateFault,
+    Gauge,
+)
+from mpc.control.estimation.flow_meters import DECISIVE, LastStep, reconcile
+from mpc.control.estimation.inflow_estimate import (
+    flow_variance,
+)
+from mpc.control.estimation.level_reading import Level, measured_volume, read_level
+from mpc.control.estimation.power_meter import flow_from_power
+from mpc.control.estimation.screening import Screened
+from mpc.physics.routing import as_array
+from mpc.physics.state import State
+from mpc.physics.water_balance import Balance, advance, overflow, water_balance
+from mpc.series import Outlook
+from mpc.system import GateFlows, System
+
+
+class Balanced(NamedTuple):
+    """Lists are by reservoir. The flows are those of the last step, if several have passed."""
+
+    step: LastStep
+    steps: int
+    flows: list[GateFlows]
+    balance: Balance
+    state: State  # before any level has corrected it
+    levels: list[Level]
+    faults: list[GateFault]
+    gauges: list[Gauge]
+
+
+def balance_since(
+    system: System, last: Expectation, good: Screened, outlook: Outlook, flags: list[Flag]
+) -> Balanced:
+    """Adds a flag for each meter that is wrong. Only after a single step can that be told."""
+    time, seconds, before = outlook.start, system.control.seconds, last.estimate
+    steps = max((time - before.time) // system.control.step, 1)
+    value_of = partial(last.value_of, outlook)
+    state, flows, gauges = before.state, list(before.flows), list(before.gauges)
+    sent = last.applied or [None] * len(flows)
+    forecast = [inflow + gauge.bias for inflow, gauge in zip(last.inflow, gauges, strict=True)]
+    newest = [_newest_level(good, name) for name in system.names]
+    same = [level == gauge.value for level, gauge in zip(newest, gauges, strict=True)]
+    read = [np.nan if g.frozen and same[r] else newest[r] - g.offset for r, g in enumerate(gauges)]
+    for meters in _means_by_step(system, good, before.time, steps):
+        held = gate_flows(system, state, flows)
+        inflow = [own.get("inflow", each) for each, own in zip(forecast, meters, strict=True)]
+        values = [tuple(own[key] for key in sorted(own)) for own in meters]
+        repeated = [same[r] and values[r] == gauge.meters for r, gauge in enumerate(gauges)]
+        gauges = [gauge._replace(meters=own) for gauge, own in zip(gauges, values, strict=True)]
+        known = (held, sent, meters, inflow, read, value_of, last.late, repeated)
+        step = LastStep(system, before, *known)
+        flows, balance = _as_metered(step, state, last.losses)
+        state, sent = _moved_on(state, balance, seconds), [None] * len(flows)
+    levels = [
+        read_level(system, r, g, good, time, state.volume.item(r)) for r, g in enumerate(gauges)
+    ]
+    if steps > 1:
+        return Balanced(step, steps, flows, balance, state, levels, list(before.faults), gauges)
+
+    misfit, metered = partial(_misfit, step, last, levels, time), flows
+    found = reconcile(step, metered, balance, partial(misfit, inflow), flags)
+    flows, faults, disputed, unordered = found
+    disputed |= _check_inflow_meters(step, forecast, inflow, partial(misfit, flows=flows), flags)
+    if disputed or unordered or flows != metered:
+        # Unordered spill goes down the river, but nothing says that it has lowered the pool.
+        local = np.subtract(inflow, last.losses) + [unordered.get(r, 0) for r in range(len(flows))]
+        balance = water_balance(system, before.state.arriving, as_array([flows]), local)
+        state = _moved_on(before.state, balance, seconds)
+    gauges = _with_disputes(system, gauges, disputed)
+    return Balanced(step, steps, flows, balance, state, levels, faults, gauges)
+
+
+def gate_flows(system: System, state: State, flows: Sequence[GateFlows]) -> list[GateFlows]:
+    """The gates' own part of the flows that led to this state."""
+    return [
+        each | {"spill": max(each["spill"] - overflow(r, volume), 0.0)} if r.weir else each
+        for r, each, volume in zip(system.by_index, flows, state.volume.tolist(), strict=True)
+    ]
+
+
+def _as_metered(
+    step: LastStep, state: State, losses: Sequence[float]
+) -> tuple[list[GateFlows], Balance]:
+    """Each flow by its meter, or else as it is expected to be."""
+    gates = []
+    for r, own in enumerate(step.meters):
+        expected = step.expected(r)
+        if "power" in own and "turbine" not in own and step.system.by_index[r].turbine:
+            own.update(flow_from_power(step, r, state, expected, own["power"]))
+        gates.append({gate: max(own.get(gate, flow), 0.0) for gate, flow in expected.items()})
+    metered = [r for r, own in enumerate(step.meters) if "spill" in own]
+    return advance(step.system, state, gates, np.subtract(step.inflow, losses), metered)
+
+
+def _moved_on(state: State, balance: Balance, seconds: float) -> State:
+    volume = state.volume + balance.gain[0] * seconds
+    return State(volume, balance.arriving, state.outflow, state.power, state.bias)
+
+
+def _misfit(
+    step: LastStep,
+    last: Expectation,
+    levels: Sequence[Level],
+    time: datetime,
+    inflow: Sequence[float],
+    flows: Sequence[GateFlows],
+) -> float:
+    """A pool counts for at most five standard deviations, in case its gauge is wrong."""
+    system, before, seconds = step.system, step.before, step.system.control.seconds
+    balance = water_balance(
+        system, before.state.arriving, as_array([flows]), np.subtract(inflow, last.losses)
+    )
+    misfit = 0.0
+    for r, (reservoir, gauge) in enumerate(zip(system.by_index, before.gauges, strict=True)):
+        if reservoir.pool and levels[r].time and gauge.believed and not gauge.bridged:
+            gain = balance.gain.item(0, r)
+            measured = measured_volume(reservoir.pool, gauge, levels[r], time, gain)
+            error = (measured - before.state.volume.item(r)) / seconds - gain
+            per_metre = 1 / reservoir.pool.level.slope(measured) / seconds
+            variance = flow_variance(
+                system.nominal_flows[r], last.inflow[r], 2 * system.nominal_flows[r]
+            )
+            variance += gauge_noise.expected_scatter(gauge.scatter, per_metre, variance) / 2
+            misfit += min(error**2 / (variance + (gauge.disputed / seconds) ** 2), 25.0) / 2
+    return misfit
+
+
+def _check_inflow_meters(
+    step: LastStep,
+    forecast: Sequence[float],
+    inflow: list[float],
+    misfit: Callable[[Sequence[float]], float],
+    flags: list[Flag],
+) -> dict[int, float]:
+    """Put the forecast back where the level contradicts the meter."""
+    refused = {}
+    for r, (name, metered) in enumerate(zip(step.system.names, inflow, strict=True)):
+        if abs(metered - forecast[r]) > abs(forecast[r]) / 2 + step.system.nominal_flows[r] / 10:
+            instead = [*inflow[:r], forecast[r], *inflow[r + 1 :]]
+            if misfit(inflow) - misfit(instead) > DECISIVE:
+                detail = (
+                    f"{metered:.4g} m3/s does not fit the level, so {forecast[r]:.4g} stands in"
+                )
+                flags.append(Flag(name, "inflow", "inconsistent", detail))
+                inflow[r], refused[r] = forecast[r], 0.0
+    return refused
+
+
+def _with_disputes(
+    system: System, gauges: list[Gauge], disputed: Mapping[int, float]
+) -> list[Gauge]:
+    """Water that is in doubt is so below the dam too, until it must have arrived."""
+    for r, gauge in enumerate(gauges):
+        if gauge.disputed:
+            left = gauge.disputed_for - 1
+            gauges[r] = gauge._replace(disputed=gauge.disputed if left else 0.0, disputed_for=left)
+    for source, flow in disputed.items():
+        for r in (
+            (source, *(way.target for way in system.routes if way.source == source)) if flow else ()
+        ):
+            volume = max(flow * system.control.seconds, gauges[r].disputed)
+            gauges[r] = gauges[r]._replace(disputed=volume, disputed_for=system.transit_steps + 3)
+    return gauges
+
+
+def _newest_level(good: Screened, name: str) -> float:
+    return found[-1].value if (found := good.get((name, "level"))) else np.nan
+
+
+def _means_by_step(
+    system: System, good: Screened, since: datetime, steps: int
+) -> list[list[dict[str, float]]]:
+    """The mean of each flow and power, by step and reservoir."""
+    means = [[dict[str, float]() for _ in system.names] for _ in range(steps)]
+    for (name, quantity), found in good.items():
+        by_step: dict[int, list[float]] = {}
+        for reading in found if not quantity.startswith("level") else ():
+            number = -((since - reading.time) // system.control.step) - 1
+            by_step.setdefault(number, []).append(reading.value)
+        for number, values in by_step.items():
+            if number < steps:
+                means[number][system.names.index(name)][quantity] = sum(values) / len(values)
+    return means

@@ -1,0 +1,56 @@
+"""From the estimate to the state that is planned on, with room for what is not known."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mpc.control.estimation.estimate import Estimate
+from mpc.control.estimation.gauge_noise import level_error, step_error
+from mpc.control.estimation.last_flows import gate_flows
+from mpc.physics.routing import as_array
+from mpc.physics.state import State
+from mpc.series import Outlook
+from mpc.system import GateFlows, System
+
+_MOST = 0.4  # of the live volume, for each margin, so that some range is left
+
+
+def planning_state(
+    system: System, estimate: Estimate, applied: Sequence[GateFlows | None] | None, outlook: Outlook
+) -> State:
+    """With exact readings and a forecast that stands, it is the estimate."""
+    state, seconds = estimate.state, system.control.seconds
+    doubts = (g.noise or g.doubt or g.dissent or step_error(g) for g in estimate.gauges)
+    if not (system.prices_moves or any(estimate.revisions) or any(doubts)):
+        return state
+    volume, count = state.volume.copy(), len(system.names)
+    margins, damping = np.zeros((count, 2)), np.zeros(count)
+    for r, (reservoir, gauge) in enumerate(zip(system.by_index, estimate.gauges, strict=True)):
+        if (pool := reservoir.pool) is None:
+            continue
+        area = 1 / pool.level.slope(volume.item(r))
+        low, high = (
+            pool.volume(outlook.at(0, x or 0.0)) for x in (reservoir.min_level, reservoir.max_level)
+        )
+        # Two standard deviations inside each limit; but no gate is opened just to get there.
+        error = level_error(gauge, area)
+        if low - error < volume[r] < high + error:
+            volume[r] = min(max(volume[r], low), high)
+        error = max(error, step_error(gauge) * seconds)
+        for side, (room, sign) in enumerate(((volume[r] - low, -1), (high - volume[r], 1))):
+            other = max(sign * gauge.doubt, sign * gauge.dissent, 0.0) * area
+            # Nor for a jump that no river can have made.
+            kept, made = (error + other, 0.0) if gauge.offset else (error, other)
+            margins[r, side] = min(min(kept, max(room, 0.0)) + made, _MOST * (high - low))
+        revised = abs(estimate.revisions[r]) * outlook.steps if estimate.revisions else 0.0
+        damping[r] = min(
+            (2 * gauge.noise * area / seconds + revised) / system.nominal_flows[r], 1.0
+        )
+    # A move counts from the last setpoint, which is free of the meter's noise.
+    flows = gate_flows(system, state, estimate.flows)
+    gates = [sent or own for sent, own in zip(applied or [None] * len(flows), flows, strict=True)]
+    state = replace(state, volume=volume, margins=margins)
+    if not estimate.revisions and np.isnan(state.outflow).any():
+        return state  # a first cycle, which has nothing to count from
+    return replace(state, gates=as_array([gates])[0], damping=damping)
