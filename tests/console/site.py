@@ -1,6 +1,7 @@
 """A daemon on a simulated river, which a test turns step by step, with its console."""
 
 import math
+import operator
 import shutil
 from contextlib import ExitStack, contextmanager
 from threading import Event
@@ -16,7 +17,7 @@ from mpc.store import tables
 from mpc.store.cycles import last_step
 from mpc.store.river import claim
 from mpc.system import format_time
-from tests.rivers import document, pool
+from tests.rivers import HOUR, START, document, pool
 from tests.store.rig import InlineSolver
 
 CHROMIUM = shutil.which("chromium")
@@ -33,6 +34,20 @@ def two_pools(names=("upper", "lower"), **control):
     lower["storage"] = {"area": 360_000, "bottom": 40}
     content = document(dict(zip(names, (upper, lower), strict=True)), hours=6, name="Test river")
     return content | {"control": content["control"] | control}
+
+
+def troubled(*faults, **operation):
+    """Two pools with these faults of the simulated plant, from the second step on."""
+    begun = [{"start": format_time(START + HOUR), **fault} for fault in faults]
+    river = two_pools()
+    river["reservoirs"]["upper"]["inflow"] = 90  # too much to store, so that its turbine runs
+    return river | {"plant": {"faults": begun}, "operation": operation}
+
+
+TRIP = {"kind": "trip", "reservoir": "upper", "value": 10}
+JUMP = {"kind": "jump", "reservoir": "lower", "value": 4}
+FLOOD = {"kind": "flood", "reservoir": "upper", "value": 15}
+DROPOUT = {"kind": "dropout", "reservoir": "lower", "quantity": "level"}
 
 
 def twenty_dams():
@@ -95,6 +110,14 @@ class Site:
         self.daemon.solver.meanwhile = fail
         yield
         self.daemon.solver.meanwhile = None
+
+    def ask_in_process(self):
+        """A process of its own would cost each what-if or preview three seconds."""
+        self.app.state.what_if_runner.run = operator.call
+
+    def raise_alarms(self, *alarms):
+        with self.db.writing() as connection:
+            store.set_alarms(connection, START, alarms)
 
     def serve(self):
         """On loopback; after `hang_up`, at the same port again."""

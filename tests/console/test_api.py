@@ -166,6 +166,8 @@ WRONG = [
 ABSURD = ["0001-01-01T00:00:00+14:00", "9999-12-31T23:59:59Z", "2200-01-01T00:00Z", "2024-01-02"]
 BODIES = {
     "/pins": PIN | {"start": at(3)},
+    "/outages": {"reservoir": "upper", "max_flow_m3s": 5, "end": at(9), "why": "x"},
+    "/biases/reset": {"reservoir": "upper", "why": "x"},
     "/mode": {"mode": "paused", "why": "x", "end": at(9)},
     "/alarms/acknowledge": {"alarms": [1], "why": "x"},
     "/measurements": {"readings": [READING]},

@@ -24,7 +24,7 @@ def routes(site, method):
 
 def test_every_write_needs_a_token_and_a_read_on_loopback_none(site, connect):
     client = connect(site, signed=False)
-    assert len(routes(site, "post")) == 8
+    assert len(routes(site, "post")) == 14
     for url in routes(site, "post"):
         for headers in ({}, {"authorization": "Bearer wrong"}, {"cookie": f"token={site.token}"}):
             answer = client.post(url, json=PAUSE, headers=headers)

@@ -7,30 +7,11 @@ import pytest
 
 from mpc import store
 from mpc.service.console.tokens import revoke_token
-from mpc.service.console.what_if import decide_again
-from mpc.system import build_system, format_time
+from mpc.system import format_time
+from tests.console.browsing import expect, fill, press, region, tile
 from tests.console.site import twenty_dams, two_pools
 from tests.service.processes import Command, wait_for
 from tests.store.rig import sql
-
-expect = pytest.importorskip("playwright.sync_api").expect
-
-
-def press(where, name):
-    where.get_by_role("button", name=name, exact=True).click()
-
-
-def fill(where, **values):
-    for label, value in values.items():
-        where.get_by_label(re.compile(f"^{label.replace('_', ' ')}")).first.fill(str(value))
-
-
-def tile(page, label):
-    return page.locator(".tile").filter(has=page.locator("dt", has_text=label)).locator("b")
-
-
-def region(page, name):
-    return page.get_by_role("region", name=name, exact=True)
 
 
 @contextmanager
@@ -52,14 +33,14 @@ def test_a_newcomer_pins_a_release_in_the_running_demo(page, tmp_path):
         press(page, "Pin a release")
         dialog.get_by_label("Reservoir").select_option("ice_harbor")
         fill(dialog, Flow=123, For_hours=200, Why="divers below the dam")
-        press(dialog, "Review")
-        expect(dialog).to_contain_text("turbine flow of ice_harbor at 123 m³/s")
         for tried, cause in (("", "needs a named token"), ("guess", "token is not known")):
             fill(dialog, Token=tried)
-            press(dialog, "Pin")
+            press(dialog, "Review")
             expect(dialog.get_by_role("alert")).to_contain_text(cause)
-        assert sql(database, "SELECT count(*) FROM pins") == [(0,)]
         fill(dialog, Token=token)
+        press(dialog, "Review")
+        expect(dialog).to_contain_text("turbine flow of ice_harbor at 123 m³/s")
+        assert sql(database, "SELECT count(*) FROM pins") == [(0,)]
         press(dialog, "Pin")
         expect(region(page, "Pins")).to_contain_text("demo: divers below the dam")
 
@@ -109,6 +90,7 @@ def test_an_alarm_is_raised_and_acknowledged_and_trouble_is_unmistakable(page, m
 
 def test_typed_flows_and_times_are_in_the_users_units_and_the_plants_zone(page, make_site):
     site = make_site(two_pools(timezone="America/Los_Angeles"), loopback=False).advance()
+    site.ask_in_process()
     dialog = page.get_by_role("dialog")
     page.goto(site.serve())
     expect(page.locator("#banner")).to_contain_text("Sign in to see the river")
@@ -181,10 +163,7 @@ def test_plan_history_and_what_if_show_users_text_as_text(page, make_site):
     expect(region(page, "Record")).to_contain_text(markup)
     assert page.locator("img").count() == 0
 
-    # The process that a what-if gets has its own test, and would cost this one three seconds.
-    site.app.state.what_if_runner.run = lambda document, path, *rest: decide_again(
-        build_system(document, path), *rest
-    )
+    site.ask_in_process()
     page.get_by_role("link", name="What if").click()
     page.get_by_label("Suppose").select_option("pins")
     fill(page, Flow=100)

@@ -1,10 +1,13 @@
 // What an operator can do to the plant.
+import { alarmText } from "./alarm-text.js";
 import { post } from "./api.js";
 import { act } from "./dialog.js";
 import { h } from "./dom.js";
 import { field, holdFields, periodFields, textInput } from "./fields.js";
 import { capital, count, exact, when } from "./format.js";
-import { MODES, flows, sentence } from "./words.js";
+import { previewPin } from "./preview.js";
+import { EQUIPMENT } from "./gates.js";
+import { HANDED_BACK, MODES, flows, handedBack, passing } from "./words.js";
 
 export function switchMode({ status, system }) {
   const why = textInput(true);
@@ -44,18 +47,21 @@ export function switchMode({ status, system }) {
   });
 }
 
-export function pinRelease({ system }, name) {
-  const [what, why] = [holdFields(system, name), textInput(true)];
+export function pinRelease({ system }) {
+  const [what, why] = [holdFields(system), textInput(true)];
   const time = periodFields(system, { from: "the next step" });
   act({
     title: "Pin a release",
     fields: [what.element, time.element, field("Why", why)],
     verb: "Pin",
+    tokenFirst: true,
     async prepare() {
       const [{ hold, words }, { period, words: during }] = [what.read(), await time.read()];
+      const preview = previewPin({ ...hold, ...period });
       return {
         say: [
           h("p", "Hold the ", h("b", words), `, ${during}.`),
+          preview.element,
           h(
             "p",
             "It holds in every step that it touches, even against a limit. The plan works around it.",
@@ -63,15 +69,53 @@ export function pinRelease({ system }, name) {
           h("p.note", `Why: ${why.value}`),
         ],
         send: () => post("pins", { ...hold, ...period, why: why.value }),
-        done: "The pin is set. The next cycle plans around it.",
+        done: () => `The pin is set. ${preview.caution() ?? "The next cycle plans around it."}`,
       };
     },
   });
 }
 
-function confirm({ title, verb, say, path, body, done }) {
+// With `fault`, the form begins with that gate and what it passes.
+export function declareOutage({ system }, fault) {
+  const given = {
+    reservoir: fault?.reservoir,
+    flow: fault?.flow,
+    value_m3s: fault?.actual_m3s ?? 0,
+  };
+  const [what, why] = [holdFields(system, given, "Can still pass"), textInput(true)];
+  const time = periodFields(system, { from: "now", until: "until it is ended" });
+  act({
+    title: "Declare an outage",
+    fields: [what.element, time.element, field("Why", why)],
+    verb: "Declare",
+    async prepare() {
+      const { reservoir, flow, value_m3s: most } = what.read().hold;
+      const { period, words: during } = await time.read();
+      const stuck = fault?.stuck && fault.reservoir === reservoir && fault.flow === flow;
+      return {
+        say: [
+          h(
+            "p",
+            "The ",
+            h("b", `${EQUIPMENT[flow]} of ${reservoir} can pass ${passing(most)}`),
+            `, ${during}.`,
+          ),
+          h("p", "The plan asks no more of it, even if a pin does."),
+          stuck && h("p", "It does not close either, so it still counts as failed."),
+          h("p.note", `Why: ${why.value}`),
+        ],
+        send: () =>
+          post("outages", { reservoir, flow, max_flow_m3s: most, ...period, why: why.value }),
+        done: "The outage is declared. The next cycle plans around it.",
+      };
+    },
+  });
+}
+
+// `check` may throw, if what was said is no longer so.
+export function confirm({ title, verb, say, path, body, done, check }) {
   const why = textInput(false);
-  const send = () => post(path, { ...body, why: why.value });
+  const send = () => (check?.(), post(path, { ...body, why: why.value }));
   act({
     title,
     verb,
@@ -93,6 +137,18 @@ export const removePin = (pin) =>
     done: "The pin is removed. The next cycle plans without it.",
   });
 
+export const endOutage = (outage) =>
+  confirm({
+    title: "End an outage",
+    verb: "End the outage",
+    say: h(
+      "p",
+      `The ${EQUIPMENT[outage.flow]} of ${outage.reservoir} is no longer limited by this outage: ${outage.why}`,
+    ),
+    path: `outages/${outage.id}/end`,
+    done: "The outage is ended. The next cycle plans without it.",
+  });
+
 export const approve = ({ status: { cycle, reservoirs }, system }) =>
   confirm({
     title: "Approve the advice",
@@ -107,7 +163,14 @@ export const approve = ({ status: { cycle, reservoirs }, system }) =>
         reservoirs.map(
           (each, r) =>
             each.advice &&
-            h("li", h("b", each.name), `: ${flows(each.advice, system.reservoirs[r])}`),
+            h(
+              "li",
+              h("b", each.name),
+              ": ",
+              handedBack(each.advice, cycle)
+                ? HANDED_BACK
+                : flows(each.advice, system.reservoirs[r]),
+            ),
         ),
       ),
     ],
@@ -122,7 +185,7 @@ export const acknowledge = (alarms) =>
     say: [
       h(
         "ul",
-        alarms.map((alarm) => h("li", sentence(alarm.message))),
+        alarms.map((alarm) => h("li", alarmText(alarm))),
       ),
       h("p", "An alarm stays in view until it has cleared."),
     ],

@@ -12,11 +12,15 @@ export class Refused extends Error {
 
 export const who = () => sessionStorage.getItem("who");
 
+// True before signing in too, since an action then asks for a token.
+export const mayAct = () => !sessionStorage.getItem("may-not-act");
+
 export async function signIn(token) {
   if (!/^[!-~]+$/.test(token)) throw new Refused(401, "this is not a token");
-  const { name } = await (await send("identity", { token })).json();
+  const { name, rights } = await (await send("identity", { token })).json();
   sessionStorage.setItem("token", token);
   sessionStorage.setItem("who", name);
+  sessionStorage.setItem("may-not-act", rights.includes("act") ? "" : "yes");
 }
 
 export const signOut = () => sessionStorage.clear();

@@ -3,10 +3,19 @@ import { get } from "./api.js";
 import { card, facts, h, marked, show, table } from "./dom.js";
 import { amount, bare, capital, clock, count, exact, number, unit, when } from "./format.js";
 import { planOfCycle } from "./plan.js";
-import { SOURCES, flows, sentence } from "./words.js";
+import {
+  HANDED_BACK,
+  SOURCES,
+  flagKind,
+  flows,
+  handedBack,
+  quantityName,
+  sentence,
+} from "./words.js";
 
 const MOST_ROWS = 300; // of a table of inputs; the API has them all
-const KINDS = { level: "level", power: "power" };
+
+const kindOf = (quantity) => quantity.match(/^(level|power)(_|$)/)?.[1] ?? "flow";
 
 export function cycleView(element, live) {
   const [head, record] = [h("div.title"), h("div.stack")];
@@ -45,10 +54,12 @@ function decision(detail, system) {
       name,
       bare(level, "level"),
       bare(bias, "flow"),
-      flows(
-        advice,
-        system.reservoirs.find((dam) => dam.name === name),
-      ),
+      handedBack(advice, detail)
+        ? HANDED_BACK
+        : flows(
+            advice,
+            system.reservoirs.find((dam) => dam.name === name),
+          ),
       setpoint ? (setpoint.approved_by ? `Approved by ${setpoint.approved_by}` : "Yes") : "No",
     ],
   );
@@ -94,7 +105,7 @@ function certificate({ certificate: found, source, solve_ms: time, fallbacks }) 
   );
 }
 
-function given(detail, { readings, pins, members, series }) {
+function given(detail, { readings, pins, outages, members, series }) {
   const step = new Date(detail.until) - new Date(detail.time);
   const forecast = Array.from(
     { length: Math.min(series[0]?.values[0].length ?? 0, MOST_ROWS) },
@@ -114,14 +125,27 @@ function given(detail, { readings, pins, members, series }) {
     .map(({ time, reservoir, quantity, value }) => [
       clock(time, true),
       reservoir,
-      quantity,
-      amount(value, KINDS[quantity] ?? "flow"),
+      quantityName(quantity),
+      amount(value, kindOf(quantity)),
     ]);
   const fold = (words, all, headings, rows) =>
     h(
       "details",
       h("summary", words, all > rows.length && ` (the first ${rows.length} are shown)`),
       rows.length > 0 && table(headings, rows),
+    );
+  const held = (all, noun, heading) =>
+    fold(
+      count(all.length, noun),
+      all.length,
+      ["Reservoir", "Gate", heading, "From", "Until"],
+      all.map((each) => [
+        each.reservoir,
+        capital(each.flow),
+        exact(each.value_m3s, "flow"),
+        when(each.starts),
+        each.ends ? when(each.ends) : "Further notice",
+      ]),
     );
   const steps = series[0]?.values[0].length ?? 0;
   return card(
@@ -132,7 +156,12 @@ function given(detail, { readings, pins, members, series }) {
       detail.flags.map((flag) =>
         h(
           "li",
-          marked("warning", sentence(`${flag.quantity} of ${flag.reservoir}: ${flag.detail}`)),
+          marked(
+            "warning",
+            h("b", flagKind(flag)),
+            ". ",
+            sentence(`${flag.quantity} of ${flag.reservoir}: ${flag.detail}`),
+          ),
         ),
       ),
     ),
@@ -151,17 +180,7 @@ function given(detail, { readings, pins, members, series }) {
       ],
       forecast,
     ),
-    fold(
-      count(pins.length, "pin"),
-      pins.length,
-      ["Reservoir", "Gate", "#Flow", "From", "Until"],
-      pins.map((pin) => [
-        pin.reservoir,
-        capital(pin.flow),
-        exact(pin.value_m3s, "flow"),
-        when(pin.starts),
-        when(pin.ends),
-      ]),
-    ),
+    held(pins, "pin", "#Flow"),
+    held(outages, "outage", "#At most"),
   );
 }

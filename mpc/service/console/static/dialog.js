@@ -1,5 +1,5 @@
 // Every action is asked for, said back in plain words, and only then done.
-import { signIn, who } from "./api.js";
+import { mayAct, signIn, who } from "./api.js";
 import { button, h, marked, notify } from "./dom.js";
 import { field } from "./fields.js";
 import { localize } from "./format.js";
@@ -8,9 +8,14 @@ const dialog = document.getElementById("dialog");
 
 export const changed = () => dispatchEvent(new Event("changed"));
 
+// A token that may not act gets none, and the top of the page says why.
+export const actionButton = (live, label, onclick, more) =>
+  mayAct() && button(label, onclick, { disabled: Boolean(live.fault), ...more });
+
 // `prepare` reads the fields, and returns { say, send, done }: the summary, the deed and its notice.
 // With `atOnce` there is nothing to choose, so the summary shows from the start.
-export async function act({ title, fields = [], verb, prepare, atOnce = false }) {
+// With `tokenFirst` the token is asked for with the fields, since `prepare` needs it.
+export async function act({ title, fields = [], verb, prepare, atOnce, tokenFirst }) {
   const review = async (back) => {
     const { say, send, done } = await prepare();
     const content = [
@@ -18,14 +23,15 @@ export async function act({ title, fields = [], verb, prepare, atOnce = false })
       atOnce && fields,
       h("p.note", "This is recorded, under the name of your token."),
     ];
-    page({ title, content, verb, back, needsToken: true }, async () => {
+    page({ title, content, verb, back, needs: "act", summary: true }, async () => {
       await send();
       dialog.close();
-      if (done) notify(done);
+      if (done) notify(typeof done === "function" ? done() : done);
       changed();
     });
   };
-  const ask = () => page({ title, content: fields, verb: "Review" }, () => review(ask));
+  const ask = () =>
+    page({ title, content: fields, verb: "Review", needs: tokenFirst && "act" }, () => review(ask));
   return atOnce ? review() : ask();
 }
 
@@ -35,18 +41,31 @@ export function signInDialog() {
     "Your actions are recorded under the token's name. It is forgotten when this tab closes.",
   );
   page(
-    { title: "Sign in", content, verb: "Sign in", needsToken: true },
+    { title: "Sign in", content, verb: "Sign in", needs: "name" },
     () => (dialog.close(), changed()),
   );
 }
 
-function page({ title, content, verb, back, needsToken }, proceed) {
+// For what is only to be read.
+export function tell(title, content) {
+  const close = button("Close", () => dialog.close());
+  dialog.replaceChildren(
+    h("h2", { id: "dialog-title" }, title),
+    h("div.say", content),
+    h("div.buttons", close),
+  );
+  dialog.showModal();
+  close.focus();
+}
+
+// `needs` is "name" if any token will do, and "act" if it must have that right.
+function page({ title, content, verb, back, needs, summary }, proceed) {
   const token = h("input", { type: "password", autocomplete: "off" });
   const asking = field("Token", token, "Made by “headrace token NAME”. The demo prints one.");
   const problem = h("p.problem", { role: "alert" });
   const submit = h("button.primary", verb);
   const cancel = button("Cancel", () => dialog.close());
-  const askIfNeeded = () => (asking.hidden = !needsToken || Boolean(who()));
+  const askIfNeeded = () => (asking.hidden = !needs || Boolean(who() && mayAct()));
 
   async function onsubmit(event) {
     event.preventDefault();
@@ -55,6 +74,8 @@ function page({ title, content, verb, back, needsToken }, proceed) {
     try {
       if (!asking.hidden && !token.value.trim()) throw new Error("This needs a named token");
       if (!asking.hidden) await signIn(token.value.trim());
+      if (needs === "act" && !mayAct())
+        throw new Error(`The token of ${who()} may not act. Give one that may`);
       await proceed();
     } catch (error) {
       problem.append(marked("warning", `${localize(error.message).replace(/[^?]$/, "$&.")}`));
@@ -82,5 +103,5 @@ function page({ title, content, verb, back, needsToken }, proceed) {
   const first = [...dialog.querySelectorAll("input:not([type=radio]), input:checked, select")].find(
     (each) => each.offsetParent,
   );
-  (!needsToken ? first : asking.hidden ? cancel : token).focus();
+  (!summary ? first : asking.hidden ? cancel : token).focus();
 }

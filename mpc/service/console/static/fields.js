@@ -77,8 +77,8 @@ export function periodFields(system, { from, until }) {
   };
 }
 
-// A reservoir, one of its gates, and a flow.
-export function holdFields(system, name) {
+// A reservoir, one of its gates, and a flow. `given` holds what they begin with.
+export function holdFields(system, given = {}, label = "Flow") {
   const dams = system.reservoirs.filter((dam) => Object.keys(dam.gates).length);
   const [reservoir, gate, flow] = [
     damSelect(dams),
@@ -94,8 +94,14 @@ export function holdFields(system, name) {
     gate.replaceChildren(...options(gates.map((each) => [each, capital(each)])));
     gate.onchange();
   };
-  if (name) reservoir.value = name;
+  if (given.reservoir) reservoir.value = given.reservoir;
   reservoir.onchange();
+  if (given.flow) gate.value = given.flow;
+  gate.onchange();
+  if (given.value_m3s != null)
+    flow.value = Number(
+      (Math.min(given.value_m3s, most() ?? Infinity) / toInner(1, "flow")).toPrecision(7),
+    );
 
   function read() {
     const value = toInner(flow.valueAsNumber, "flow");
@@ -114,7 +120,7 @@ export function holdFields(system, name) {
     element: row(
       field("Reservoir", reservoir),
       field("Gate", gate),
-      field(`Flow, ${unit("flow")}`, flow, range),
+      field(`${label}, ${unit("flow")}`, flow, range),
     ),
     read,
   };

@@ -1,8 +1,9 @@
 // What every view has above it: the way around, and any reason not to trust the page.
-import { signOut, who } from "./api.js";
+import { mayAct, signOut, who } from "./api.js";
 import { changed, signInDialog } from "./dialog.js";
 import { button, h, marked, tabs } from "./dom.js";
 import { clock, count, setUnits, units, when } from "./format.js";
+import { setSound, soundBlocked, soundWanted } from "./sound.js";
 import { sentence } from "./words.js";
 
 const VIEWS = [
@@ -42,6 +43,11 @@ export function header({ status, fault }, view) {
         marked(worst(alarms), count(alarms.length, "alarm")),
       ),
       h("time", status && when(status.now, true)),
+      button(`Sound ${soundWanted() ? "on" : "off"}`, () => (setSound(!soundWanted()), changed()), {
+        role: "switch",
+        "aria-label": "Alarm sound",
+        "aria-checked": String(soundWanted()),
+      }),
       h(
         "div.switch",
         { role: "group", "aria-label": "Units" },
@@ -59,12 +65,26 @@ export function header({ status, fault }, view) {
   ];
 }
 
+// What this browser cannot do, though all may be well with the daemon.
+export const hints = () => [
+  soundBlocked() &&
+    h(
+      "p.warning",
+      marked(
+        "warning",
+        "The browser blocks the alarm sound. Tap the page or press a key to allow it.",
+      ),
+    ),
+  !mayAct() && h("p", `The token of ${who()} may not act. To act, sign out and use one that may.`),
+];
+
 function trouble({ status, fault }) {
   const since = status
     ? `What you see is from ${clock(status.now, true)}, and may no longer be true.`
     : "";
   if (fault?.status === 401)
     return ["Sign in to see the river", `At this address, reading needs a token. ${since}`];
+  if (fault?.status === 403) return ["Reading is refused", `${fault.message}. ${since}`];
   if (fault?.status === 503)
     return ["The daemon cannot read its database", `${fault.message}. ${since}`];
   if (fault)

@@ -1,10 +1,12 @@
 // History: cycles, alarms and actions, newest first, a page at a time.
+import { alarmText } from "./alarm-text.js";
 import { download, get } from "./api.js";
 import { button, h, marked, show, table, tabs } from "./dom.js";
 import { fetcher } from "./fetcher.js";
 import { row, timeField } from "./fields.js";
 import { capital, count, exact, number, units, when } from "./format.js";
-import { SOURCES, sentence } from "./words.js";
+import { EQUIPMENT } from "./gates.js";
+import { SOURCES, alarmKind, passing } from "./words.js";
 
 const PAGE = 25;
 const REFRESH = 10_000; // ms, for actions that change nothing in the status
@@ -35,13 +37,14 @@ const LISTS = {
   },
   alarms: {
     key: "id",
-    headings: ["Raised", "Severity", "Alarm", "Cleared", "Acknowledged"],
+    headings: ["Raised", "Severity", "Kind", "Alarm", "Cleared", "Acknowledged"],
     cells: (alarm) => [
       moment(alarm.raised),
       alarm.cleared
         ? capital(alarm.severity)
         : h("span.whole", marked(alarm.severity, capital(alarm.severity))),
-      sentence(alarm.message),
+      alarmKind(alarm),
+      alarmText(alarm),
       alarm.cleared ? when(alarm.cleared) : "Active",
       alarm.acknowledged_by ?? "No",
     ],
@@ -66,6 +69,14 @@ const DEEDS = {
   pin: (pin) =>
     `Pin ${pin.id}: ${pin.flow} of ${pin.reservoir} at ${exact(pin.value_m3s, "flow")}, ${when(pin.starts)} to ${when(pin.ends)}`,
   unpin: ({ id }) => `Removed pin ${id}`,
+  outage: ({ id, flow, reservoir, max_flow_m3s: most, starts, ends }) =>
+    `Outage ${id}: the ${EQUIPMENT[flow]} of ${reservoir} can pass ${passing(most)}, from ${when(starts)}${ends ? ` to ${when(ends)}` : ""}`,
+  "end-outage": ({ id }) => `Ended outage ${id}`,
+  "accept-level": ({ reservoir }) => `Accepted the gauge's level at ${reservoir}`,
+  "reset-bias": ({ reservoir }) => `Reset the inflow bias of ${reservoir}`,
+  "clear-fault": ({ reservoir, flow }) =>
+    `Cleared ${flow ? `the fault of the ${EQUIPMENT[flow]}` : "all faults"} of ${reservoir}`,
+  resume: () => "Resumed after a gap or a restore",
   approve: ({ cycle }) => `Approved the advice of cycle ${cycle}`,
   acknowledge: ({ alarms }) => `Acknowledged ${count(alarms.length, "alarm")}`,
   system: ({ version }) => `Took system version ${version} into use`,
@@ -98,11 +109,11 @@ export function historyView(element, live) {
   });
 
   function refresh() {
-    const { cycle, alarms, pins, mode } = live.status;
+    const { cycle, alarms, pins, outages, resets, mode } = live.status;
     // Only the first page moves on, so that an older one holds still to be read.
     const news = pages.length
       ? null
-      : [cycle?.number, alarms, pins, mode, Math.floor(Date.now() / REFRESH)];
+      : [cycle?.number, alarms, pins, outages, resets, mode, Math.floor(Date.now() / REFRESH)];
     load(kind, { before: pages.at(-1), ...(kind === "cycles" && filter) }, units(), news);
   }
 

@@ -3,10 +3,11 @@ import { get, who } from "./api.js";
 import { cycleView } from "./cycle.js";
 import { h, notify, show } from "./dom.js";
 import { setClock } from "./format.js";
-import { banner, header, title } from "./header.js";
+import { banner, header, hints, title } from "./header.js";
 import { historyView } from "./history.js";
 import { nowView } from "./now.js";
 import { planView } from "./plan.js";
+import { sound } from "./sound.js";
 import { whatIfView } from "./whatif.js";
 
 const PERIOD = 1000; // ms between two looks
@@ -52,6 +53,8 @@ function draw() {
   document.body.classList.toggle("lost", Boolean(live.fault));
   document.title = title(live);
   show(document.getElementById("banner"), banner(live));
+  sound(live.status?.alarms ?? []);
+  show(document.getElementById("hints"), hints());
   show(document.getElementById("header"), header(live, name === "cycle" ? "history" : name));
   if (!live.status) return;
   if (current?.name !== name || current.version !== live.system.version) {

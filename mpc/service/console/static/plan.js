@@ -4,7 +4,17 @@ import { button, card, facts, h, marked, notify, show, tabs } from "./dom.js";
 import { fetcher } from "./fetcher.js";
 import { amount, count, number, span, units, when } from "./format.js";
 import { plot } from "./plot.js";
-import { SOURCES, ahead, flows, heldBy, sentence, shift, waterValue } from "./words.js";
+import {
+  HANDED_BACK,
+  SOURCES,
+  ahead,
+  flows,
+  handedBack,
+  heldBy,
+  sentence,
+  shift,
+  waterValue,
+} from "./words.js";
 
 const ALL = ""; // no reservoir can have this name
 
@@ -106,6 +116,8 @@ function reasons(detail, chosen, system) {
       const said = summary?.explanations.find((each) => each.reservoir === name);
       const moved = change.find((each) => each.reservoir === name);
       const part = (title, ...words) => [h("h3", title), h("p", words)];
+      if (handedBack(advice, detail))
+        return card(name, null, h("p", marked("critical", HANDED_BACK)));
       if (chosen === ALL)
         return card(
           name,

@@ -1,7 +1,8 @@
 // The cascade from the side. It is a diagram: each pool has its own scale, from limit to limit.
 import { h, svg } from "./dom.js";
 import { amount, bare, capital, unit } from "./format.js";
-import { GATES, TRICKLE } from "./words.js";
+import { EQUIPMENT } from "./gates.js";
+import { GATES, TRICKLE, handedBack } from "./words.js";
 
 const [NARROWEST, WIDEST, GAP] = [176, 700, 20]; // px, of a pool, and between two reaches
 const [CREST, HIGH] = [62, 78]; // px below the top of a pool's own drawing
@@ -26,6 +27,15 @@ export function profile(system, status, width) {
           (other) => other.downstream === dam.name && !reach.includes(other),
         ),
         alarms: status.alarms.filter((alarm) => alarm.reservoir === dam.name && !alarm.cleared),
+        failed: status.faults.filter((fault) => fault.reservoir === dam.name),
+        out: status.outages.some(
+          (outage) =>
+            outage.reservoir === dam.name && new Date(outage.starts) <= new Date(status.now),
+        ),
+        back: handedBack(
+          status.reservoirs.find(({ name }) => name === dam.name).advice,
+          status.cycle,
+        ),
         pinned: status.pins.some(
           (pin) => pin.reservoir === dam.name && new Date(pin.starts) <= new Date(status.now),
         ),
@@ -121,17 +131,21 @@ function water({ state }, place) {
   );
 }
 
-function concern({ state, alarms }) {
+function concern({ state, alarms, failed, back }) {
+  if (state.blind) return ["critical", back ? "▲ Handed back" : "▲ Level not known"];
   if (beyond(state)) return ["critical", `▲ ${capital(beyond(state))} its limit`];
+  if (failed.length) return ["critical", `▲ Failed ${EQUIPMENT[failed[0].flow]}`];
+  if (state.jumped) return ["critical", "▲ Gauge has jumped"];
   const words = !state.stale ? "In alarm" : state.measured ? "Old reading" : "Never measured";
   if (alarms.some((alarm) => alarm.severity === "critical")) return ["critical", `▲ ${words}`];
   return alarms.length || state.stale ? ["warning", `◆ ${words}`] : [];
 }
 
-function notes({ dam, state, joins, pinned }) {
+function notes({ dam, state, joins, pinned, out }) {
   const open = GATES.filter((gate) => gate !== "turbine" && state[`${gate}_m3s`] >= TRICKLE);
   const flows = open.map((gate) => `${gate} ${bare(state[`${gate}_m3s`], "flow")}`);
   return [
+    out && "outage",
     pinned && "pinned",
     ...flows,
     !dam.stores && "run of river",

@@ -1,5 +1,5 @@
 // What if: gather changes, have the latest cycle decided again with them, and show the difference.
-import { post } from "./api.js";
+import { mayAct, post } from "./api.js";
 import { act } from "./dialog.js";
 import { button, card, h, marked, show, table, tile } from "./dom.js";
 import { damSelect, field, holdFields, numberInput, periodFields, row, select } from "./fields.js";
@@ -171,10 +171,12 @@ function changes(live) {
     ),
     h(
       "div.buttons",
-      button(asked.busy ? "Working it out…" : "Work it out", ask, {
-        class: "primary",
-        disabled: !ready,
-      }),
+      !mayAct()
+        ? h("small", "A what-if needs a token that may act.")
+        : button(asked.busy ? "Working it out…" : "Work it out", ask, {
+            class: "primary",
+            disabled: !ready,
+          }),
     ),
   ];
 }

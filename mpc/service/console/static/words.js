@@ -1,5 +1,5 @@
 // The controller's reasons in plain words.
-import { amount, bare, capital, localize, number, toInner, units, when } from "./format.js";
+import { amount, bare, capital, exact, localize, number, toInner, units, when } from "./format.js";
 import { EQUIPMENT } from "./gates.js";
 
 export const GATES = Object.keys(EQUIPMENT);
@@ -18,6 +18,47 @@ export const MODES = {
   paused: "Nothing is sent; the gates stay as they are",
 };
 
+const ALARMS = {
+  clock: "Clock",
+  cycle: "Cycle",
+  database: "Database",
+  delivery: "Message not delivered",
+  fallback: "Fallback",
+  file: "File",
+  forecast: "Forecast",
+  gate: "Gate off its setpoint",
+  late: "Late cycle",
+  measurement: "Measurement",
+  notify: "Notifications have failed",
+  opcua: "OPC UA link",
+  pin: "Pin or outage",
+  resume: "Resumed after a gap or a restore",
+  solver: "Solver",
+  system: "System file",
+  violation: "Limit or goal",
+};
+
+const FLAGS = {
+  blind: "Level not known",
+  inconsistent: "Gauges disagree",
+  jump: "Gauge has jumped",
+  nan: "Not a number",
+};
+
+export const alarmKind = ({ kind }) => ALARMS[kind] ?? capital(kind);
+export const flagKind = ({ kind }) => FLAGS[kind] ?? capital(kind.replaceAll("_", " "));
+
+// A further gauge reports as level_NAME.
+export const quantityName = (quantity) => quantity.replace(/^level_(.+)/s, "level (gauge $1)");
+
+export const HANDED_BACK = "Handed back to the plant: no setpoint, since the level is not known.";
+
+// Such a dam has advice too, but it has expired from the start.
+export const handedBack = (advice, cycle) =>
+  Boolean(advice && cycle) && new Date(advice.expires) <= new Date(cycle.time);
+
+export const passing = (most) => (most ? `at most ${exact(most, "flow")}` : "nothing");
+
 const BINDING = new Map(
   Object.entries({
     ...Object.fromEntries(
@@ -32,7 +73,14 @@ const BINDING = new Map(
     "pump.max_flow": "the pumps' full flow",
     "pump.max_power": "the pumps' full power",
     "pump.availability": "the pumps in service",
-    ...Object.fromEntries(GATES.map((gate) => [`pinned ${gate}`, `the pin on ${gate} flow`])),
+    ...Object.fromEntries(
+      GATES.flatMap((gate) => [
+        [`pinned ${gate}`, `the pin on ${gate} flow`],
+        [`failed ${gate}`, `the failed ${EQUIPMENT[gate]}`],
+        [`outage of ${gate}`, `the outage of the ${EQUIPMENT[gate]}`],
+        [`held ${gate}`, `the safe rule for ${gate} flow (the level is not known)`],
+      ]),
+    ),
   }),
 );
 
@@ -109,8 +157,22 @@ export function headline({ kind, message }) {
   return [lead, rest ? sentence(rest.replace(/^\(at (\S+)\)/, "Worst on $1")) : ""];
 }
 
+// The alarm's earlier messages, where they say something else than its last.
+export function earlier({ message, first_message: first, worst_message: worst }) {
+  return [
+    [first === worst ? "At first, and at its worst" : "At first", first],
+    ["At its worst", worst !== first && worst],
+  ]
+    .filter(([, text]) => text && text !== message)
+    .map(([label, text]) => `${label}: ${sentence(text)}`);
+}
+
+const OWN_WORD = new RegExp(
+  `^(a message|the|no|fell|in|level|started|there|with|pin|outage|(${GATES.join("|")}|power|inflow) of) `,
+);
+
 // A message may begin with a name, whose case must stay.
 export function sentence(message) {
-  const text = localize(message);
-  return /^(the|no|fell|in|level|started|there|with|pin) /.test(text) ? capital(text) : text;
+  const text = localize(message).replace(/^level_\S+(?= of )/, quantityName);
+  return OWN_WORD.test(text) ? capital(text) : text;
 }
