@@ -45,7 +45,7 @@ def troubled(*faults, **operation):
 
 
 TRIP = {"kind": "trip", "reservoir": "upper", "value": 10}
-JUMP = {"kind": "jump", "reservoir": "lower", "value": 4}
+JUMP = {"kind": "jump", "reservoir": "lower", "value": 4, "start": format_time(START + 2 * HOUR)}
 FLOOD = {"kind": "flood", "reservoir": "upper", "value": 15}
 DROPOUT = {"kind": "dropout", "reservoir": "lower", "quantity": "level"}
 

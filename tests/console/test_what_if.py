@@ -19,9 +19,8 @@ OUTAGE = {"outages": [{"reservoir": "upper"}]}
 
 def answer(site, **changes):
     real = site.read(store.load_cycle)
-    return decide_again(
-        *apply_changes(real.system, real.inputs, WhatIf(**changes)), real.table(), "us"
-    )
+    supposed = apply_changes(real.system, real.inputs, WhatIf(**changes))
+    return decide_again(*supposed, real.estimate, real.table(), "us")
 
 
 def trace(found, reservoir, name):
