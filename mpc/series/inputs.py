@@ -28,6 +28,7 @@ class Inputs:
     series: Mapping[str, TimeSeries]  # those with a file
     curves: Mapping[str, RuleCurve]
     actuals: Mapping[str, TimeSeries] = field(default_factory=dict)  # by their `actual` keys
+    history: Mapping[str, TimeSeries] = field(default_factory=dict)  # `water_values.history`
 
     @cached_property
     def start(self) -> datetime | None:

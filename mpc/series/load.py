@@ -36,7 +36,7 @@ def load_inputs(system: System) -> Inputs:
         if name not in system.series:
             hint = suggest(name, system.series)
             raise InputError(f"{system.path}: forecast.known: no series is named {name!r}; {hint}")
-    inputs = Inputs(system, series, curves, actuals)
+    inputs = Inputs(system, series, curves, actuals, _load_history(system, documents))
     if not system.control.start and inputs.start and inputs.end and inputs.end <= inputs.start:
         late = max(inputs.required, key=lambda name: inputs.cover(name)[0])
         early = min(inputs.required, key=lambda name: inputs.cover(name)[1])
@@ -64,6 +64,20 @@ def _load(system: System, signal: Signal, documents: DocumentCache) -> TimeSerie
     if signal.kind != "flow" or series.members or source.actual is not None:
         raise InputError("synthetic needs the record of one flow, with no members and no actual")
     return synthesize(series, source.synthetic)
+
+
+def _load_history(system: System, documents: DocumentCache) -> dict[str, TimeSeries]:
+    records = {}
+    for name, source in system.water_values.history.items() if system.water_values else ():
+        path, signal = system.path.parent / str(source.file), system.signals[name]
+        try:
+            records[name] = read_source(source, path, signal.kind, documents)
+            if records[name].members:
+                raise InputError("is an ensemble; name one column")
+            check_series(records[name], signal)
+        except InputError as error:
+            raise InputError(f"{system.path}: water_values.history.{name}: {error}") from None
+    return records
 
 
 def _load_actual(

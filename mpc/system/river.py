@@ -31,6 +31,7 @@ from mpc.system.schema.operation import DEFAULT_STEPS, Operation
 from mpc.system.schema.plant import PlantSettings
 from mpc.system.schema.reservoir import Reservoir
 from mpc.system.schema.sources import ForecastSettings, Source
+from mpc.system.schema.water_values import MAX_POOLS, WaterValueSettings
 from mpc.system.signals import Signal, find_signals
 
 OUTSIDE = "outside"
@@ -115,6 +116,7 @@ class System(Table):
     ensemble: Ensemble = Ensemble()
     plant: PlantSettings = PlantSettings()
     operation: Operation = Operation()
+    water_values: WaterValueSettings | None = None
     opcua: OpcUa | None = None
     notify: Notify | None = None
 
@@ -191,7 +193,7 @@ class System(Table):
         return tuple(None if name is None else self.names.index(name) for name in pools)
 
     @cached_property
-    def water_values(self) -> tuple[Value, ...]:
+    def fixed_water_values(self) -> tuple[Value, ...]:
         """Worth of a m³ in, or on its way to, each reservoir at the horizon's end."""
 
         def worth(reservoir: Reservoir) -> Value:
@@ -251,6 +253,8 @@ class System(Table):
             self._check_head(name, reservoir)
         for number, goal in enumerate(self.goals, start=1):
             self._check_goal(f"goals[{number}]", goal)
+        if self.water_values:
+            self._check_water_values(self.water_values)
         if self.opcua:
             self.opcua.check_against(self.reservoirs)
         forecast = [name for name, signal in self.signals.items() if signal.uncertain]
@@ -268,6 +272,21 @@ class System(Table):
     def _known(self, key: str, name: str | None) -> None:
         if name is not None and name not in self.reservoirs:
             raise InputError(f"{key}: no reservoir is named {name!r}; {suggest(name, self.names)}")
+
+    def _check_water_values(self, settings: WaterValueSettings) -> None:
+        pools = sum(reservoir.pool is not None for reservoir in self.by_index)
+        if not 1 <= pools <= MAX_POOLS:
+            raise InputError(f"water_values: it takes 1 to {MAX_POOLS} storages, not {pools}")
+        for name, reservoir in self.reservoirs.items():
+            if reservoir.water_value is not None:
+                raise InputError(
+                    f"reservoirs.{name}.water_value: [water_values] values this water already; "
+                    "remove one of the two"
+                )
+        forecast = [name for name, signal in self.signals.items() if signal.uncertain]
+        for name in settings.history.keys() - forecast:
+            hint = suggest(name, forecast)
+            raise InputError(f"water_values.history.{name}: no inflow or price is so named; {hint}")
 
     def _check_head(self, name: str, reservoir: Reservoir) -> None:
         below = self.reservoirs[reservoir.downstream or name]

@@ -16,7 +16,7 @@ def set_objective(problem: Problem, conditions: Conditions) -> float:
     earning = stage.plant_power * seconds / 3600
     # What a step of nominal flow is worth if it is left in each reservoir. Limits, goals and water
     # values are no ensembles, so this is the same in every branch.
-    worths = zip(stage.sites, system.water_values, strict=True)
+    worths = zip(stage.sites, system.fixed_water_values, strict=True)
     left = [outlook.at(-1, worth) * (site.flow * seconds) for site, worth in worths]
     size = np.abs(price)
     money = float(max(size.sum() / size.size * earning, sum(map(abs, left)) / len(left))) or 1.0

@@ -47,7 +47,7 @@ def plan_totals(
     left = columns["volume_m3"][:, -1]
     if system.transit_steps:
         left = left + balance.arriving.sum(axis=1) * system.control.seconds
-    worths = [conditions.outlook.at(-1, worth) for worth in system.water_values]
+    worths = [conditions.outlook.at(-1, worth) for worth in system.fixed_water_values]
     power = power if len(weights) == 1 else power * np.array(weights)[:, None, None]
     sums = totals(system, power, price, float(expectation(weights, left) @ worths))
     if not system.prices_moves:

@@ -28,7 +28,7 @@ def account(system: System, actuals: Outlook, run: Run, final: bool) -> dict[str
     """The part of a summary that follows from the trajectory."""
     seconds, power = system.control.seconds, run.columns["power_mw"]
     price = None if system.objective.price is None else actuals.mean(system.objective.price)
-    given = np.array([actuals.mean(value)[-1] for value in system.water_values])
+    given = np.array([actuals.mean(value)[-1] for value in system.fixed_water_values])
     sums = totals(system, power.sum(axis=1), price, float(run.water_after @ given))
     gained, mwh = run.water_after - run.water_before, yields(system, actuals)
     worth = np.where(_valued(system), given, mwh * _rate(system, actuals))
@@ -84,7 +84,7 @@ def _rate(system: System, actuals: Outlook) -> float:
 
 
 def _valued(system: System) -> list[bool]:
-    pairs = zip(system.reservoirs.values(), system.water_values, strict=True)
+    pairs = zip(system.reservoirs.values(), system.fixed_water_values, strict=True)
     return [reservoir.water_value is not None or bool(value) for reservoir, value in pairs]
 
 
