@@ -10,6 +10,7 @@ import pandas as pd
 from mpc.common.files import write_csv
 from mpc.optimize import Plan, Planner, SolverChoice
 from mpc.physics.state import initial_state
+from mpc.seasons import valuer
 from mpc.series import Outlook, load_inputs, write_pi_xml
 from mpc.series.actuals import collapse
 from mpc.system import System, load_system
@@ -62,4 +63,6 @@ def first_outlook(system: System, start: datetime | str | None = None) -> Outloo
     outlook = inputs.outlook(begin, system.control.steps, names)
     if outlook.members and system.forecast.use == "mean":
         outlook = collapse(outlook)
+    if add_water_values := valuer(inputs):
+        outlook = add_water_values(outlook)
     return replace(outlook, notes=(*inputs.notes, *outlook.notes))

@@ -14,6 +14,7 @@ from mpc.control.estimation.estimate import Estimate, Expectation
 from mpc.control.estimation.estimator import estimate_state
 from mpc.control.estimation.last_flows import gate_flows
 from mpc.control.forecasts.plausibility import price_size
+from mpc.control.forecasts.trust import Revisions, revised, trust
 from mpc.control.inputs import CycleInputs, Received, prepare_inputs
 from mpc.control.margins import planning_state
 from mpc.control.pins import fault_pins, orders, pause_pins, without_declared
@@ -94,6 +95,11 @@ def compute_cycle(
         pins = (*pause_pins(system, estimate, until), *pins)
     state = planning_state(system, estimate, last.applied if last else None, outlook)
     conditions = Conditions(system, state, outlook, pins)
+    revisions = previous.revisions if previous else Revisions()
+    if outlook.future:
+        passed = (outlook.start - last.estimate.time) // outlook.step if last else 1
+        revisions = revised(revisions, conditions, passed)
+        conditions = replace(conditions, state=replace(state, trust=trust(system, revisions)))
     warm, schedule = (previous.warm, previous.schedule) if previous else (None, None)
 
     began = perf_counter()
@@ -106,7 +112,7 @@ def compute_cycle(
         decision = replace(decision, releases=orders(conditions, estimate, decision.releases))
     if plan := decision.plan:
         warm, schedule = plan.warm, Schedule(plan.start, plan.schedule)
-    kept = ControllerState(_expectation(conditions, estimate, last), warm, schedule)
+    kept = ControllerState(_expectation(conditions, estimate, last), warm, schedule, revisions)
     return Cycle(inputs, estimate, conditions, decision, kept, solve_ms)
 
 

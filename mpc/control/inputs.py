@@ -50,6 +50,7 @@ class Received:
     mode: ModeSetting = field(default_factory=ModeSetting)
     outages: Mapping[int, Pin] = field(default_factory=dict)  # by id
     resets: Sequence[Reset] = ()
+    water_values: Callable[[Outlook], Outlook] | None = None  # adds them to an outlook
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,9 @@ def prepare_inputs(
         if state and persisted:
             state = replace(state, expectation=absorb_bias(system, state.expectation, persisted))
 
+    if received.water_values:
+        outlook = received.water_values(outlook)
+
     pins = usable_pins(system, received.pins, alarms) + usable_pins(
         system, received.outages, alarms
     )
@@ -112,7 +116,7 @@ def _resumed(
     if time - last.estimate.time > _LONGEST_BALANCE * system.control.step:
         raise ValueError("it is too old")
     last = replace(last, applied=previous.sent, late=previous.late)
-    state = ControllerState(last, state.warm, state.schedule)
+    state = replace(state, expectation=last)
     if previous.system.version == system.version:
         return state
     notes.append("the system file has changed, so the solve starts cold")

@@ -37,7 +37,8 @@ def planning_state(
         error = level_error(gauge, area)
         if low - error < volume[r] < high + error:
             volume[r] = min(max(volume[r], low), high)
-        error = max(error, step_error(gauge) * seconds)
+        if not system.water_values:  # which weigh the forecast's error against the head themselves
+            error = max(error, step_error(gauge) * seconds)
         for side, (room, sign) in enumerate(((volume[r] - low, -1), (high - volume[r], 1))):
             other = max(sign * gauge.doubt, sign * gauge.dissent, 0.0) * area
             # Nor for a jump that no river can have made.

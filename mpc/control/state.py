@@ -1,9 +1,10 @@
 """All that one cycle hands to the next. It is stored as JSON, so its fields keep their names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from mpc.control.estimation.estimate import Expectation
+from mpc.control.forecasts.trust import Revisions
 from mpc.optimize import WarmStart
 from mpc.system.stored import Floats
 
@@ -21,3 +22,5 @@ class ControllerState:
     expectation: Expectation
     warm: WarmStart | None = None
     schedule: Schedule | None = None
+
+    revisions: Revisions = field(default_factory=Revisions)

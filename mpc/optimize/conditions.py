@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -70,6 +70,22 @@ class Conditions:
         forecast = self.by_reservoir([r.inflow for r in self.system.by_index])
         left = self.state.fading ** np.arange(forecast.shape[1])
         return forecast + left[:, None] * self.state.bias
+
+    @cached_property
+    def trust(self) -> Array:
+        """The weight of each step's earnings. The future value makes up the rest."""
+        known, steps = self.state.trust, self.outlook.steps
+        return known.take(np.arange(steps), mode="clip") if known.size else np.ones(steps)
+
+    @cached_property
+    def future_slopes(self) -> Array:
+        """By member, step, curve and knot. How wet it is goes by the mean inflow over a day."""
+        outlook, total = self.outlook, self.inflow.sum(axis=2)
+        assert outlook.future is not None
+        if (day := timedelta(days=1) // outlook.step) > 1:
+            near = np.abs(np.subtract.outer(*[np.arange(outlook.steps)] * 2)) <= day // 2
+            total = total @ (near / near.sum(axis=0))
+        return outlook.future.slopes_at(outlook.start, outlook.step, total)
 
     @cached_property
     def withdrawal(self) -> Array:

@@ -15,7 +15,7 @@ def _none() -> Array:
 
 @dataclass(frozen=True)
 class State:
-    """Arrays follow `system.names`. The last three are empty where they are not known."""
+    """Arrays follow `system.names`. The last four are empty where they are not known."""
 
     volume: Floats  # m³; 0 for a run-of-river plant
     arriving: Floats  # m³/s already under way, by step from now (`transit_steps`) and reservoir
@@ -26,6 +26,7 @@ class State:
     gates: Floats = field(default_factory=_none)  # m³/s in the last step, by reservoir and gate
     margins: Floats = field(default_factory=_none)  # m³ to keep inside min_level and max_level
     damping: Floats = field(default_factory=_none)  # from 0 to 1: how much of a move may be noise
+    trust: Floats = field(default_factory=_none)  # in the forecast, by step ahead; from 1 down
 
     def __post_init__(self) -> None:
         if self.arriving.ndim == 1:  # JSON forgets the width of an array without rows

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from mpc.physics.future_value import FutureValue
 from mpc.system import Array, Value
 from mpc.system.schema.fields import Time
 from mpc.system.stored import Floats
@@ -27,6 +28,7 @@ class Outlook:
     members: tuple[str, ...] = ()  # empty for a single forecast
     weights: tuple[float, ...] = ()  # one per member; they sum to 1
     notes: tuple[str, ...] = ()  # what was filled in or stood in for, for the user to see
+    future: FutureValue | None = None  # of the water that is left, with `[water_values]`
 
     def end_of(self, step: int) -> datetime:
         return self.start + (step + 1) * self.step
@@ -35,7 +37,7 @@ class Outlook:
         """Up to `steps` steps from step `first`: fewer where the series end."""
         last = min(first + steps, self.steps)
         values = {name: array[:, first:last] for name, array in self.values.items()}
-        rest = (self.members, self.weights, self.notes)
+        rest = (self.members, self.weights, self.notes, self.future)
         return Outlook(self.start + first * self.step, self.step, last - first, values, *rest)
 
     def by_member(self, value: Value) -> Array | float:

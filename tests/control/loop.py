@@ -97,6 +97,11 @@ def run_loop(system, steps, forecast=None, policy="mpc", edit=None):
             super().record(cycle)
 
     forecaster = make_forecaster(system, simulation.inputs, forecast, simulation.start, steps)
-    store = Store(simulation.inputs, forecaster, CycleLog(system, steps, "mpc", False))
+    store = Store(
+        simulation.inputs,
+        forecaster,
+        CycleLog(system, steps, "mpc", False),
+        simulation.water_values,
+    )
     controller = make_controller(system, policy) if isinstance(policy, str) else policy
     return Loop(simulation, cycles, close_loop(simulation, controller, store, None))

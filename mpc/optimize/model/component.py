@@ -35,6 +35,17 @@ class Parameter(Enum):
     AFTER_FIRST = "0 in the first step, whose predecessor is known and not planned; else 1"
 
 
+class Coefficient(NamedTuple):
+    """A number in the cost, by branch and step, that nlp/long_term.py fills in."""
+
+    of: str
+    number: int
+    term: int
+
+
+ParameterName = str | Parameter | Coefficient | FirstStep
+
+
 @dataclass(frozen=True, eq=False)
 class Step:
     """One step of one branch, `lag` steps before the stage's own. Symbols are made on first use."""
@@ -43,7 +54,7 @@ class Step:
     expressions: Mapping[Key, Sequence["Expression"]]
     theta: Symbol
     inputs: dict[tuple[Key, int], Symbol] = field(default_factory=dict)
-    parameters: dict[tuple[str | Parameter | FirstStep, int], Symbol] = field(default_factory=dict)
+    parameters: dict[tuple[ParameterName, int], Symbol] = field(default_factory=dict)
     lag: int = 0
 
     def __call__(self, name: str, r: int) -> Symbol:
@@ -54,7 +65,7 @@ class Step:
         scaled: Symbol = self.inputs.setdefault(((name, r), self.lag), casadi.SX.sym(name))
         return scaled * self.scales[name, r]
 
-    def value(self, value: Value | Parameter | FirstStep) -> Symbol:
+    def value(self, value: float | ParameterName) -> Symbol:
         """A constant, a series or a parameter."""
         if isinstance(value, float | int):
             return value

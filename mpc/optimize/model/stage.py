@@ -9,15 +9,15 @@ import casadi
 from mpc.optimize.model.component import (
     Component,
     Data,
-    FirstStep,
     Key,
-    Parameter,
+    ParameterName,
     Row,
     Step,
     Variable,
     WaterLeft,
 )
 from mpc.optimize.model.components.diversion import define_diversion
+from mpc.optimize.model.components.future_value import define_flood_limit, define_future_value
 from mpc.optimize.model.components.goal import define_goal
 from mpc.optimize.model.components.head import define_head
 from mpc.optimize.model.components.level_limit import define_level_limit
@@ -54,6 +54,7 @@ def list_components(system: System, sites: Sequence[Site]) -> Iterator[Component
         yield from define_pump(site)
         yield from define_move_costs(site)
         yield from define_move_suppression(site)
+        yield from define_flood_limit(site)
     for way in system.routes:
         yield define_reach(system, way)
     for rule in rules_of(system):
@@ -64,6 +65,7 @@ def list_components(system: System, sites: Sequence[Site]) -> Iterator[Component
         else:
             yield define_goal(sites, rule)
     yield define_revenue(sites)
+    yield from define_future_value(sites)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,7 @@ class Stage:
     prices: tuple[tuple[int, float], ...]
     water_left: tuple[tuple[int, WaterLeft], ...]
     inputs: tuple[tuple[int, int], ...]  # variable, and how many steps back
-    parameters: tuple[tuple[str | Parameter | FirstStep, int], ...]  # likewise
+    parameters: tuple[tuple[ParameterName, int], ...]  # likewise
     model: casadi.Function  # inputs, parameters, θ -> cost, rows
     outputs: casadi.Function  # inputs, parameters, θ -> OUTPUTS of each reservoir, then rows
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from mpc.optimize.conditions import Conditions
 from mpc.optimize.model.component import Parameter, resolve
+from mpc.optimize.nlp.long_term import set_long_term
 from mpc.optimize.nlp.problem import Problem
 
 
@@ -22,6 +23,10 @@ def set_objective(problem: Problem, conditions: Conditions) -> float:
     money = float(max(size.sum() / size.size * earning, sum(map(abs, left)) / len(left))) or 1.0
     # Each branch weighs about as much as a single forecast does.
     weights = np.array(outlook.weights)[:, None] * layout.branches if outlook.members else 1.0
+
+    if system.water_values:
+        set_long_term(problem, conditions, weights, money)
+        weights = weights * conditions.trust
 
     paid = problem.parameters[stage.parameters.index((Parameter.PRICE, 0))]
     paid[:, :steps] = price * (weights * (earning / money))

@@ -6,6 +6,7 @@ from mpc.optimize.conditions import Conditions
 from mpc.optimize.model.stage import OUTPUTS
 from mpc.optimize.nlp.solution import Solution
 from mpc.optimize.plan import expectation
+from mpc.physics.future_value import storages, worth
 from mpc.physics.water_balance import Balance
 from mpc.system import GATES, Array
 from mpc.system.results import COLUMNS, move_costs, net_of_moves, totals
@@ -49,7 +50,12 @@ def plan_totals(
         left = left + balance.arriving.sum(axis=1) * system.control.seconds
     worths = [conditions.outlook.at(-1, worth) for worth in system.fixed_water_values]
     power = power if len(weights) == 1 else power * np.array(weights)[:, None, None]
-    sums = totals(system, power, price, float(expectation(weights, left) @ worths))
+    water = float(expectation(weights, left) @ worths)
+    if conditions.outlook.future:
+        water = float(
+            np.dot(weights, worth(storages(system), conditions.future_slopes[:, -1], left))
+        )
+    sums = totals(system, power, price, water)
     if not system.prices_moves:
         return sums
     setpoints = solution.outputs[:, : conditions.outlook.steps, :, _SETPOINTS]

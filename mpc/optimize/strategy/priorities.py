@@ -68,7 +68,7 @@ def _only_misses(problem: Problem, rows: Array) -> Problem:
     layout = problem.layout
     parameters, linear = problem.parameters.copy(), np.zeros(layout.size)
     for values, (name, _) in zip(parameters, layout.stage.parameters, strict=True):
-        if name is Parameter.PRICE or callable(name):  # those of the first step are costs too
+        if not isinstance(name, str) and name is not Parameter.AFTER_FIRST:  # all else is money
             values[:] = 0.0
     for costs, variable in zip(layout.variables(linear), layout.stage.variables, strict=True):
         costs[:] = variable.cost if variable.is_waste else 0.0

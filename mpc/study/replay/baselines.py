@@ -69,7 +69,8 @@ def run_policy(
             system, simulation.inputs, forecast, simulation.start, simulation.steps
         )
         control = make_controller(system, controller, solver)
-        store = ReplayStore(simulation.inputs, forecaster, cycle_log)
+        values = None if controller == "rule" else simulation.water_values
+        store = ReplayStore(simulation.inputs, forecaster, cycle_log, values)
         run = close_loop(simulation, control, store, progress)
         return closed_loop_run(simulation, run, cycle_log, forecaster)
     if controller == "record":

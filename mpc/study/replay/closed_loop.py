@@ -33,12 +33,14 @@ class ReplayStore:
     files: Inputs
     forecaster: Forecaster
     cycle_log: CycleLog
+    water_values: Callable[[Outlook], Outlook] | None = None
     readings: tuple[Reading, ...] = ()
     previous: Previous | None = None
 
     def read(self, time: datetime) -> AbstractContextManager[Received]:
         feed = forecast_feed(self.files.system, time, self._forecast_at)
-        return nullcontext(Received(time, self.readings, lambda: self.previous, self.files, *feed))
+        known = (time, self.readings, lambda: self.previous, self.files, *feed)
+        return nullcontext(Received(*known, water_values=self.water_values))
 
     def _forecast_at(self, time: datetime) -> Outlook | None:
         step = (time - self.forecaster.given.start) // self.forecaster.given.step
@@ -67,6 +69,7 @@ def plan_whole_period(simulation: Simulation, solver: SolverChoice) -> Plan:
     horizon = f"{simulation.steps * int(system.control.seconds)}s"
     names = list(system.planned_on)
     outlook = actual(system, simulation.inputs, simulation.start, simulation.steps, names)
+    outlook = simulation.water_values(outlook) if simulation.water_values else outlook
     try:
         whole = build_system(system.document, system.path, {"control.horizon": horizon})
         return Planner(whole, solver).plan(initial_state(whole), outlook)

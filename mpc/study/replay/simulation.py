@@ -1,9 +1,11 @@
 """The plant and the period that a replay runs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
+from mpc.seasons import valuer
 from mpc.series import Inputs, Outlook, actual, load_inputs
 from mpc.series.time.clock import show
 from mpc.system import InputError, System, parse_time
@@ -31,6 +33,10 @@ class Simulation:
         own = actual(self.system, self.inputs, self.start, self.steps)
         values = {**own.values, **actuals.values}
         return Outlook(self.start, actuals.step, actuals.steps, values, notes=actuals.notes)
+
+    @cached_property
+    def water_values(self) -> Callable[[Outlook], Outlook] | None:
+        return valuer(self.inputs)
 
     @property
     def final(self) -> bool:

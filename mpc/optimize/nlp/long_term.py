@@ -1,0 +1,71 @@
+"""One cycle's numbers for the future value of water, and for the limit on man-made floods."""
+
+import numpy as np
+
+from mpc.optimize.conditions import Conditions
+from mpc.optimize.model.component import Coefficient
+from mpc.optimize.nlp.problem import Problem
+from mpc.physics.future_value import bends, hats, storages
+from mpc.system import Array
+
+# In the scaled objective, for an excess of one nominal flow. A burst gains a few hundredths.
+_FLOOD_COST = 20.0
+
+
+def set_long_term(
+    problem: Problem, conditions: Conditions, weights: Array | float, money: float
+) -> None:
+    """`weights` are the branches', and `money` is one unit of the scaled objective."""
+    names = (name for name, _ in problem.layout.stage.parameters)
+    places = sorted((name, n) for n, name in enumerate(names) if isinstance(name, Coefficient))
+    problem.parameters[[n for _, n in places]] = 0.0
+    parameters = problem.parameters[..., : conditions.outlook.steps]
+
+    system, natural = conditions.system, conditions.inflow.copy()
+    for r in system.order:
+        if (below := system.below[r]) is not None:
+            natural[..., below] += natural[..., r]
+    peaks = np.maximum(natural.max(axis=(0, 1)), system.nominal_flows)
+    for (of, r, term), n in places:
+        if of == "flood":
+            weight = np.sqrt(_FLOOD_COST * weights * conditions.trust) / system.nominal_flows[r]
+            parameters[n] = weight * (peaks[r] if term else 1.0)
+    if conditions.outlook.future is None:
+        return
+
+    # Each step's end counts by the trust that is lost there.
+    river, lost = storages(system), weights / money * -np.diff(conditions.trust, append=0.0)
+    slopes = conditions.future_slopes * lost[..., None, None]
+    tangents = (slopes * hats(river.fill(conditions.state.volume))).sum(axis=-1, keepdims=True)
+    terms = np.concatenate([tangents, slopes[..., :1], bends(slopes)], axis=-1)
+    terms = (terms * (river.groups @ river.live)[:, None]).reshape(*terms.shape[:2], -1)
+    parameters[[n for name, n in places if name.of == "value"]] = np.moveaxis(terms, -1, 0)
+    if system.transit_steps:
+        _value_water_under_way(problem, conditions, tangents[..., 0] @ river.groups, lost)
+
+
+def _value_water_under_way(
+    problem: Problem, conditions: Conditions, marginal: Array, lost: Array
+) -> None:
+    """At what it will earn on its way to the next pool, and be worth there at today's volumes."""
+    system, stage, steps = conditions.system, problem.layout.stage, conditions.outlook.steps
+    objective, pools = system.objective, storages(system).pools
+    price = (
+        conditions.outlook.mean(objective.price or 0.0).mean()
+        if objective.maximize == "revenue"
+        else 1.0
+    )
+
+    def worth(r: int | None) -> Array:
+        if r is None or r in pools:
+            return marginal[..., 0] * 0 if r is None else marginal[..., pools.index(r)]
+        site = stage.sites[r]
+        earns = max(price, 0.0) * site.power / site.flow / 3600 if site.reservoir.turbine else 0.0
+        return earns * lost + worth(system.below[r])
+
+    costs = problem.layout.variables(problem.linear)[..., :steps]
+    for number, ((name, source), last, share, receiver) in stage.water_left:
+        if name != "live_volume":
+            ahead = np.pad(worth(receiver), ((0, 0), (0, last)))
+            under_way = sum(ahead[:, lag : lag + steps] for lag in range(last))
+            costs[number] -= share * stage.sites[source].flow * system.control.seconds * under_way

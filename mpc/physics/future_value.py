@@ -1,0 +1,109 @@
+"""What stored water will still earn, as a function of the volumes, the season and the inflow.
+
+It is a sum of one curve for each pool, and one for all the pools above each plant together, since
+those share the risk of spilling there. A curve is given by its slope, the marginal value of a m³,
+which is linear between `KNOTS` and level beyond them.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc.system import Array, System
+from mpc.system.schema.fields import Time
+from mpc.system.schema.storage import Pool
+from mpc.system.stored import Floats
+
+# Shares of the live volume. They are closest where spill and shortage bend the curve.
+KNOTS = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.82, 0.9, 0.95, 0.98, 0.994, 1])
+
+
+class Storages(NamedTuple):
+    pools: tuple[int, ...]  # the reservoirs that store
+    low: Array  # m³, by pool
+    live: Array
+    groups: Array  # 1 where a pool counts in a curve; by curve and pool
+
+    def fill(self, volumes: Array) -> Array:
+        """Each curve's share of its live volume, from all the reservoirs' volumes."""
+        return (volumes[..., self.pools] - self.low) @ self.groups.T / (self.groups @ self.live)
+
+
+def storages(system: System) -> Storages:
+    return _storages(system.below, tuple(r.pool for r in system.by_index))
+
+
+@lru_cache(16)
+def _storages(below: tuple[int | None, ...], all_pools: tuple[Pool | None, ...]) -> Storages:
+    pools = {r: pool for r, pool in enumerate(all_pools) if pool}
+    drains = np.zeros((len(below), len(pools)))  # by reservoir, the pools whose water passes it
+    for column, source in enumerate(pools):
+        r: int | None = source
+        while r is not None:
+            drains[r, column], r = 1.0, below[r]
+    shared = np.unique(drains[drains.sum(axis=1) > 1], axis=0)
+    low, high = np.array([(pool.low, pool.high) for pool in pools.values()]).T
+    return Storages(
+        tuple(pools), low, np.maximum(high - low, 1.0), np.vstack([np.eye(len(pools)), shared])
+    )
+
+
+def hats(fill: Array) -> Array:
+    """The weight of each knot at these shares, along a new last axis."""
+    return np.stack([np.interp(fill, KNOTS, one) for one in np.eye(len(KNOTS))], axis=-1)
+
+
+def marginal_values(river: Storages, slopes: Array, volumes: Array) -> Array:
+    """Per m³ in each pool. `slopes` is by curve and knot; any axes before those broadcast."""
+    return np.asarray((slopes * hats(river.fill(volumes))).sum(axis=-1) @ river.groups)
+
+
+def bends(slopes: Array) -> Array:
+    """For W = slope₀ · x + Σ bend · max(x − knot, 0)² / 2."""
+    return np.diff(np.diff(slopes) / np.diff(KNOTS), prepend=0.0, append=0.0)
+
+
+def worth(river: Storages, slopes: Array, volumes: Array) -> Array:
+    """Of the water above the least volumes."""
+    fill = river.fill(volumes)
+    curved = (bends(slopes) * np.maximum(fill[..., None] - KNOTS, 0.0) ** 2).sum(axis=-1) / 2
+    return np.asarray((slopes[..., 0] * fill + curved) @ (river.groups @ river.live))
+
+
+@dataclass(frozen=True)
+class FutureValue:
+    """At evenly spaced times, and for a few degrees of wetness."""
+
+    start: Time
+    every: timedelta
+    inflows: Floats  # m³/s that the step before is expected to bring in all; by time and wetness
+    slopes: Floats  # the objective's unit per m³; by time, wetness, curve and knot
+
+    def between(self, start: datetime, end: datetime) -> "FutureValue":
+        """Of one that covers a year, the part that a plan needs. The year repeats."""
+        first, last = (start - self.start) // self.every, -((self.start - end) // self.every)
+        rows = np.arange(first, last + 1) % len(self.inflows)
+        return FutureValue(
+            self.start + first * self.every, self.every, self.inflows[rows], self.slopes[rows]
+        )
+
+    def slopes_at(self, start: datetime, step: timedelta, inflow: Array) -> Array:
+        """At each step's end, by member, step, curve and knot. `inflow` is the river's total."""
+        place = ((start - self.start) + step) / self.every + np.arange(inflow.shape[1]) * (
+            step / self.every
+        )
+        early = np.minimum(place.astype(int), len(self.inflows) - 2)
+        late = (place - early)[:, None]
+        nodes = (1 - late) * self.inflows[early] + late * self.inflows[early + 1]
+        drier = np.clip((inflow[..., None] > nodes).sum(axis=-1) - 1, 0, nodes.shape[1] - 2)
+        steps = np.arange(len(place))
+        low, high = nodes[steps, drier], nodes[steps, drier + 1]
+        wetter = np.clip((inflow - low) / np.maximum(high - low, 1e-9), 0, 1)[..., None, None]
+        now, then = (
+            (1 - wetter) * self.slopes[row, drier] + wetter * self.slopes[row, drier + 1]
+            for row in (early, early + 1)
+        )
+        return np.asarray(now + late[..., None] * (then - now))
