@@ -12,7 +12,8 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results."
 Units = Annotated[str, typer.Option(help="The report's units: metric or us.")]
 
 _FORECASTS = (
-    "What the controller knows: perfect, persistence, climatology, years, noisy or archive."
+    "What the controller knows: perfect, persistence, climatology, years, statistical, noisy or "
+    "archive."
 )
 _BASELINES = "Also run θ = 0, the rule curves, perfect foresight and the record, and compare."
 _MOST_NOTES = 4

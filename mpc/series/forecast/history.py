@@ -34,6 +34,11 @@ class History:
     def has_past(self, step: int) -> bool:
         return bool(self._latest[self.known[step]] >= 0)
 
+    def last_known(self, step: int) -> int | None:
+        """The last step of the replay whose value is known at `step`; the past is negative."""
+        last = int(self._latest[self.known[step]])
+        return last - self.origin if last >= 0 else None
+
     def persistence(self, step: int, length: int) -> Array:
         """The last known value; of a price, the last known day, over and over."""
         last = self._latest[self.known[step]]

@@ -10,10 +10,18 @@ from mpc.common.units import format_duration
 from mpc.series.actuals import actual, actual_series
 from mpc.series.forecast.archive import load_archive
 from mpc.series.forecast.history import History, make_history
+from mpc.series.forecast.statistical.model import sample_steps
+from mpc.series.forecast.statistical.rolling import RollingForecast
+from mpc.series.forecast.statistical.season import sample_before
 from mpc.series.inputs import Inputs, errors_of, join_members
 from mpc.series.time.clock import show, to_seconds
 from mpc.system import Array, InputError, System, format_time
 from mpc.system.schema.sources import Mode
+
+_NO_PAST = (
+    "series.{}: has no past at the start, so the first step's value stands in until one of its "
+    "intervals has ended"
+)
 
 
 class Forecast(NamedTuple):
@@ -69,10 +77,7 @@ def _persistence(request: ForecastRequest) -> Method:
         )
 
     notes = tuple(
-        f"series.{name}: has no past at the start, so the first step's value stands in until one "
-        "of its intervals has ended"
-        for name, history in histories.items()
-        if not history.has_past(0)
+        _NO_PAST.format(name) for name, history in histories.items() if not history.has_past(0)
     )
     knows = f"only the past of {listed(request.names)}, and took the last value to hold"
     priced = any(history.is_price for history in histories.values())
@@ -126,6 +131,49 @@ def _years(request: ForecastRequest) -> Method:
 
     knows = f"only {listed(request.names)} in the same season of past years, each as a member"
     return Method(forecast, knows)
+
+
+def _statistical(request: ForecastRequest) -> Method:
+    system, inputs, settings = request.system, request.inputs, request.system.forecast
+    prices = [name for name in request.names if system.signals[name].kind == "price"]
+    flows = [name for name in request.names if name not in prices]
+    priced = _persistence(request._replace(names=prices))
+    if not flows:
+        return priced
+    start, seconds = to_seconds(request.start), int(system.control.seconds)
+    histories = _histories(request._replace(names=flows))
+    by_stride: dict[int, dict[str, History]] = {}
+    for name, history in histories.items():
+        stride = sample_steps(actual_series(system, inputs, name), start, seconds)
+        by_stride.setdefault(stride, {})[name] = history
+    groups = [
+        RollingForecast(group, inputs.history, start, stride, system.control.steps)
+        for stride, group in by_stride.items()
+    ]
+    count = settings.members if settings.members > 1 else 0
+    members = tuple(str(number + 1) for number in range(count))
+
+    def forecast(step: int, length: int) -> Forecast:
+        values, notes = dict(priced.forecast(step, length).values), []
+        for number, group in enumerate(groups):
+            key = [settings.seed, (start + step * seconds) % 2**40, number]
+            own, remarks = group(step, length, count, np.random.default_rng(key) if count else None)
+            values |= own
+            notes += remarks
+        return Forecast(values, members, tuple(1 / count for _ in members), tuple(notes))
+
+    recorded = {n for n, one in inputs.history.items() if len(sample_before(one, start).values)}
+    notes = [
+        _NO_PAST.format(name)
+        for name, history in histories.items()
+        if not history.has_past(0) and name not in recorded
+    ]
+    if len(groups) > 1:
+        notes.append("inflows whose values come at different intervals are forecast independently")
+    knows = f"only the past of {listed(flows)}, from which it learnt season and recession"
+    knows += f", in {count} members" if count else ""
+    knows += f", and took the last day of {listed(prices)} to repeat" if prices else ""
+    return Method(forecast, knows, (*notes, *priced.notes))
 
 
 def _noisy(request: ForecastRequest) -> Method:
@@ -211,6 +259,7 @@ METHODS: dict[Mode, Callable[[ForecastRequest], Method]] = {
     "persistence": _persistence,
     "climatology": _climatology,
     "years": _years,
+    "statistical": _statistical,
     "noisy": _noisy,
     "archive": _archive,
 }

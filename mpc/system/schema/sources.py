@@ -14,7 +14,7 @@ MAX_MEMBERS = 1000
 
 Stamp = Literal["start", "end"]
 Interval = timedelta | Literal["uneven"]
-Mode = Literal["perfect", "persistence", "climatology", "years", "noisy", "archive"]
+Mode = Literal["perfect", "persistence", "climatology", "years", "noisy", "archive", "statistical"]
 
 _CURVE_KEYS = {"date", "value", "between", "unit", "scale"}
 

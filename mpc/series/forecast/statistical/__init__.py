@@ -1,0 +1,1 @@
+"""The statistical forecast: a season for each inflow, and an autoregression of the anomalies."""
