@@ -38,9 +38,9 @@ def cascade(rng: np.random.RandomState) -> pd.DataFrame:
     )
 
 
-def seasonal(rng: np.random.RandomState) -> pd.DataFrame:
+def seasonal(rng: np.random.RandomState, years: tuple[int, int] = (2020, 2023)) -> pd.DataFrame:
     """Floods in October, a dry April, and weather that all three catchments share."""
-    time = pd.date_range("2020-01-01", "2023-12-31")
+    time = pd.date_range(f"{years[0]}-01-01", f"{years[1]}-12-31")
     day, count = time.day_of_year.to_numpy(), len(time)
     season = 0.8 + 0.9 * bump(day, 285, 28) + 0.3 * bump(day, 180, 25) - 0.25 * bump(day, 105, 30)
     weather = 0.55 * np.convolve(wander(rng, count + 3, 18), np.ones(4) / 4, "valid")
@@ -70,6 +70,9 @@ def generate(folder: Path) -> None:
         table = make(np.random.RandomState(seed))
         rounded = table.round(dict.fromkeys(table.columns[1:], 1))
         write_csv(rounded, folder / make.__name__ / "synthetic.csv")
+    days = seasonal(np.random.RandomState(4), (1990, 2019))
+    months = days.groupby(days.date.str[:7] + "-01").mean(numeric_only=True)
+    write_csv(months.round().reset_index(), folder / "seasonal" / "monthly.csv")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mpc.commands.plan import deformation as deformation
     from mpc.commands.plan import plan as plan
     from mpc.commands.plan import write_plan as write_plan
+    from mpc.commands.water_values import water_values as water_values
     from mpc.optimize import Plan as Plan
     from mpc.series import read_series as read_series
     from mpc.service.daemon.run import run as run
@@ -54,6 +55,7 @@ _HOMES = {
     "run_plant": "service.simulation.plant_process",
     "run_study": "study.sweep.run",
     "status": "service.records",
+    "water_values": "commands.water_values",
     "write_plan": "commands.plan",
 }
 __all__ = list(_HOMES)

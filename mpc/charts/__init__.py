@@ -8,6 +8,7 @@ from mpc.charts.frame import CONFIG, Figure, plotly_js
 from mpc.charts.ranking import Ranked, ranking
 from mpc.charts.timeline import timeline
 from mpc.charts.view import UNITS, View
+from mpc.charts.water_values import water_values
 
 __all__ = [
     "CONFIG",
@@ -19,4 +20,5 @@ __all__ = [
     "plotly_js",
     "ranking",
     "timeline",
+    "water_values",
 ]

@@ -20,6 +20,7 @@ from mpc.cli import (
     status,
     study,
     tokens,
+    water_values,
 )
 
 app = typer.Typer(
@@ -33,6 +34,7 @@ app.command()(examples.init)
 for command in (plan.check, plan.plan, replay.replay, series.series):
     app.command()(command)
 app.command()(study.study)
+app.command("water-values")(water_values.water_values)
 for module in (daemon, status, actions, holds, resets):
     for each in module.COMMANDS:
         app.command(each.__name__.removesuffix("_files").replace("_", "-"))(each)

@@ -98,8 +98,8 @@ def compute_cycle(
     revisions = previous.revisions if previous else Revisions()
     if outlook.future:
         passed = (outlook.start - last.estimate.time) // outlook.step if last else 1
-        revisions = revised(revisions, conditions, passed)
         conditions = replace(conditions, state=replace(state, trust=trust(system, revisions)))
+        revisions = revised(revisions, conditions, passed)
     warm, schedule = (previous.warm, previous.schedule) if previous else (None, None)
 
     began = perf_counter()

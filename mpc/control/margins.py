@@ -45,6 +45,7 @@ def planning_state(
             kept, made = (error + other, 0.0) if gauge.offset else (error, other)
             margins[r, side] = min(min(kept, max(room, 0.0)) + made, _MOST * (high - low))
         revised = abs(estimate.revisions[r]) * outlook.steps if estimate.revisions else 0.0
+        revised *= not system.water_values  # which lean on the forecast no more than it deserves
         damping[r] = min(
             (2 * gauge.noise * area / seconds + revised) / system.nominal_flows[r], 1.0
         )

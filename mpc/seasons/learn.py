@@ -5,25 +5,25 @@ values that this gives are fitted by least squares, averaged over what the inflo
 fitted again: that is the future value which the stage before it aims at.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.interpolate import CubicSpline
 
-from mpc.physics.future_value import KNOTS, hats
+from mpc.physics.future_value import KNOTS
 from mpc.seasons.model import Model
-from mpc.seasons.past import DAYS
-from mpc.seasons.stage_problem import River, expect, solve_stage
+from mpc.seasons.past import DAYS, WEEKS
+from mpc.seasons.regression import Regression
+from mpc.seasons.stage_problem import expect, solve_stage
 from mpc.system import Array
 
 WETNESS = np.linspace(-2.5, 3.0, 9)  # in standard deviations; floods reach further than droughts
-WEEKS = 52
 _OUTCOMES, _CHANCES = hermegauss(7)
 _CHANCES = _CHANCES / _CHANCES.sum()
 _MOST_YEARS, SETTLED = 8, 0.005  # of the mean marginal value, from one year to the next
-_SMOOTHING = 0.03  # the weight of a curve's second differences, against that of one sample
-_SIMULATED_YEARS = 40
+_RUNS = 20  # of four simulated years each
 
 
 class Learnt(NamedTuple):
@@ -38,84 +38,40 @@ class Learnt(NamedTuple):
 
 
 def learn(model: Model) -> Learnt:
-    river, stages = model.river, len(model.seasons)
-    starts, count = _samples(river), len(WETNESS)
-    design, fit = _regression(river, starts)
-    ends, flows = np.tile(starts, (count, 1, 1)), np.zeros(len(river.pool) + 1)
-    marginal, work = np.zeros_like(ends), np.zeros((4, len(river.pool) + 1))
-    shape = (count, len(river.sizes), len(KNOTS))
-    aims, slopes = np.zeros((stages, *shape)), np.zeros(shape)
-    # Linear interpolation would add more variance in a day than the river has.
-    onward = CubicSpline(WETNESS, np.eye(count))(_next_wetness(model, WETNESS[:, None], _OUTCOMES))
-    change, year, misfits = np.inf, 0, list[float]()
-    while change > SETTLED and year < _MOST_YEARS:
-        before, year, misfits = aims[stages // 2].copy(), year + 1, []
-        for stage in reversed(range(stages)):
-            local, errors = _inflows(model, stage, WETNESS, _OUTCOMES)
-            marginal[:] = 0.0
-            later = np.ascontiguousarray(np.tensordot(onward, slopes, 1))
-            expect(river, later, errors, _CHANCES, starts, marginal, work)
-            aims[stage] = (marginal.reshape(count, -1) @ fit).reshape(shape)
-            solve_stage(
-                river,
-                model.seasons[stage],
-                local,
-                _pieces(aims[stage]),
-                starts,
-                ends,
-                marginal,
-                flows,
-            )
-            found = marginal.reshape(count, -1)
-            slopes = (found @ fit).reshape(shape)
-            residuals = slopes.reshape(count, -1) @ design.T - found
-            misfits.append(float(residuals.std() / (np.abs(found).mean() + 1e-30)))
-            if year > 1 and stage == stages // 2:
-                change = _change(design, before, aims[stage])
-                if change <= SETTLED:
-                    break
-    weeks = np.arange(WEEKS) * stages // WEEKS - 1  # the stages that end as the weeks begin
+    aims, years, change, misfit = _iterate(model)
+    weeks = np.arange(WEEKS) * len(aims) // WEEKS - 1  # the stages that end as the weeks begin
     totals = [
         _total(model, stage, WETNESS) + model.inflows.steady[stage].sum()
         for stage in weeks.tolist()
     ]
-    band = _simulate(model, aims)[:, weeks]
-    return Learnt(
-        np.array(totals),
-        aims[weeks],
-        np.percentile(band, [10, 50, 90], axis=0).swapaxes(0, 1),
-        year,
-        change,
-        float(np.mean(misfits)),
-    )
+    band = np.percentile(_simulate(model, aims)[:, weeks], [10, 50, 90], axis=0).swapaxes(0, 1)
+    return Learnt(np.array(totals), aims[weeks], band, years, change, misfit)
 
 
-def _change(design: Array, old: Array, new: Array) -> float:
-    before, after = (each.reshape(len(each), -1) @ design.T for each in (old, new))
-    return float(np.abs(after - before).mean() / (np.abs(after).mean() + 1e-30))
-
-
-def _samples(river: River) -> Array:
-    """Volumes, densest near the limits. Pools tend to be full or low together, but need not be."""
-    pools, rng = len(river.live), np.random.default_rng(0)
-    count = 40 + 25 * pools
-    common = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count))[:, None] / 2
-    if pools == 1:
-        return np.asarray(common * river.live)
-    own = (1 - np.cos(np.pi * rng.random((count, pools)))) / 2
-    near = 1 - np.abs(1 - np.abs(common + rng.normal(0, 0.1, own.shape)))
-    return np.asarray(
-        np.where(rng.random(own.shape) < rng.random((count, 1)), own, near) * river.live
-    )
-
-
-def _regression(river: River, samples: Array) -> tuple[Array, Array]:
-    """From slopes to the marginal values at the samples, and the least-squares way back."""
-    weights = hats(samples @ river.groups.T)
-    design = np.einsum("sck,cp->spck", weights, river.groups > 0).reshape(samples.size, -1)
-    second = np.diff(np.diff(np.eye(len(KNOTS)), axis=0) / np.diff(KNOTS)[:, None], axis=0) / 10
-    smooth = _SMOOTHING * np.kron(np.eye(len(river.sizes)), second)
-    return design, np.linalg.pinv(np.vstack([design, smooth]), 1e-8)[:, : samples.size].T
+def _iterate(model: Model) -> tuple[Array, int, float, float]:
+    """The slopes to aim at in each stage, and the last three fields of `Learnt`."""
+    river, stages, count = model.river, len(model.seasons), len(WETNESS)
+    regression = Regression(river.live, (river.groups > 0) * 1.0)
+    starts, ends = regression.samples, np.tile(regression.samples, (count, 1, 1))
+    marginal, work = np.zeros_like(ends), np.zeros((4, len(river.pool) + 1))
+    slopes = regression.fit(marginal)
+    aims, misfits = np.zeros((stages, *slopes.shape)), np.zeros(stages)
+    # Linear interpolation would add more variance in a day than the river has.
+    onward = CubicSpline(WETNESS, np.eye(count))(_next_wetness(model, WETNESS[:, None], _OUTCOMES))
+    for done in range(1, _MOST_YEARS * stages + 1):
+        stage = -done % stages
+        local, errors = _inflows(model, stage, WETNESS, _OUTCOMES)
+        marginal[:] = 0.0
+        expect(river, np.tensordot(onward, slopes, 1), errors, _CHANCES, starts, marginal, work)
+        last_year, aims[stage] = aims[stage].copy(), regression.fit(marginal)
+        change = regression.misfit(last_year, regression.marginal(aims[stage]))
+        if done > stages and change <= SETTLED:  # all earlier stages would only repeat
+            break
+        season, future = model.seasons[stage], _pieces(aims[stage])
+        solve_stage(river, season, local, future, starts, ends, marginal, work[0])
+        slopes = regression.fit(marginal)
+        misfits[stage] = regression.misfit(slopes, marginal)
+    return aims, math.ceil(done / stages), change, float(misfits.mean())
 
 
 def _pieces(slopes: Array) -> Array:
@@ -156,8 +112,8 @@ def _simulate(model: Model, aims: Array) -> Array:
     """The volumes at each stage's end, by year, under the model's own policy and inflows."""
     river, rng, kept = model.river, np.random.default_rng(0), []
     volume, wetness = (
-        np.tile(river.live / 2, (_SIMULATED_YEARS // 2, 1)),
-        np.zeros(_SIMULATED_YEARS // 2),
+        np.tile(river.live / 2, (_RUNS, 1)),
+        np.zeros(_RUNS),
     )
     flows, plants = np.zeros(len(river.pool) + 1), np.argsort(river.pool)[-len(river.live) :]
     unused = np.zeros((1, 1, len(river.live)))

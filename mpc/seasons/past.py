@@ -12,7 +12,7 @@ from mpc.system import Array, InputError, Value
 
 DAY = timedelta(days=1)
 YEAR = timedelta(days=365.25)
-DAYS = 364  # in the model's year: 52 weeks, stretched to fit
+WEEKS, DAYS = 52, 364  # in the model's year, stretched to fit
 EPOCH = datetime(2000, 1, 1, tzinfo=UTC)  # where a model's year begins
 _LONGEST = 150 * 366  # days
 

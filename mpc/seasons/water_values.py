@@ -1,25 +1,21 @@
 """Water values for any time: read from a table, taken from the cache, or learnt anew."""
 
-import hashlib
 import logging
-import os
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from pathlib import Path
-from zipfile import BadZipFile
 
 import numpy as np
-import platformdirs
 
-from mpc.physics.future_value import FutureValue
+from mpc.physics.future_value import FutureValue, storages
+from mpc.seasons.cache import cached, keep
 from mpc.seasons.inflow_model import ShortRecordError
-from mpc.seasons.learn import SETTLED, WEEKS, Learnt, learn
+from mpc.seasons.learn import SETTLED, Learnt, learn
 from mpc.seasons.model import Model, build_model
-from mpc.seasons.past import EPOCH, YEAR
+from mpc.seasons.past import EPOCH, WEEKS, YEAR
+from mpc.seasons.table import read_table
 from mpc.series import Inputs, Outlook
-from mpc.system import Array, InputError, format_time
+from mpc.system import InputError, format_time
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +45,12 @@ class Renewal:
 
 
 def water_values_at(inputs: Inputs, time: datetime) -> WaterValues:
+    settings = inputs.system.water_values
+    if settings and settings.file:
+        year, misfit = read_table(inputs.system, settings.file)
+        return WaterValues(
+            year, (f"water values are those of {settings.file}, smoothed by {misfit:.1%}",)
+        )
     return solve(*model_at(inputs, time))
 
 
@@ -71,57 +73,29 @@ def solve(model: Model, until: datetime) -> WaterValues:
     learnt = cached(model)
     if learnt is None:
         log.info("learning the water values from the series before %s", format_time(until))
-        _keep(model, learnt := learn(model))
-    notes = [
-        f"water values are learnt from the {model.inflows.years:.0f} years before {format_time(until)}",
-        *model.notes,
-    ]
+        keep(model, learnt := learn(model))
+    years = (
+        f"{model.inflows.years:.0f} years of inflow" if model.inflows.years else "steady inflows"
+    )
+    notes = [f"water values are learnt from {years} before {format_time(until)}", *model.notes]
     if learnt.change > SETTLED:
-        notes.append(f"they still changed by {learnt.change:.1%} in their last year of iteration")
+        notes.append(f"water values still changed by {learnt.change:.1%} in the last iteration")
+    # Five digits are plenty, and every cycle stores its part.
+    slopes = learnt.slopes.round(5 - int(np.log10(model.river.dearest)))
+    year = FutureValue(EPOCH, YEAR / WEEKS, learnt.inflows.round(3), slopes)
+    return WaterValues(year, tuple(notes), learnt)
+
+
+def stand_in(inputs: Inputs, model: Model) -> WaterValues:
+    """Until there are any, a m³ is worth what it yields at the mean price and half full."""
+    river, price = model.river, np.mean([season.prices[-1] for season in model.seasons])
+    middle = river.power.shape[1] // 2
+    own = river.power[:, middle, -1] / np.maximum(river.capacity[:, middle], 1e-9) / 3600 * price
+    worths = np.array(inputs.system.sum_downstream(own[np.argsort(model.order)].tolist()))
+    pools = storages(inputs.system).pools
+    slopes = np.zeros((WEEKS, 2, len(river.sizes), len(river.knots)))
+    slopes[:, :, : len(pools)] = worths[list(pools), None]
+    note = "water values are not learnt yet, so water is valued at what it yields at the mean price"
     return WaterValues(
-        FutureValue(EPOCH, YEAR / WEEKS, learnt.inflows, learnt.slopes), tuple(notes), learnt
+        FutureValue(EPOCH, YEAR / WEEKS, np.tile([0.0, 1.0], (WEEKS, 1)), slopes), (note,)
     )
-
-
-def cached(model: Model) -> Learnt | None:
-    with (
-        suppress(OSError, ValueError, EOFError, KeyError, BadZipFile),
-        np.load(_path(model)) as file,
-    ):
-        return Learnt(
-            *(file[name] if file[name].ndim else file[name].item() for name in Learnt._fields)
-        )
-    return None
-
-
-def _keep(model: Model, learnt: Learnt) -> None:
-    path = _path(model)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(partial := path.with_suffix(f".{os.getpid()}.npz"), **learnt._asdict())
-        partial.replace(path)
-    except OSError as error:
-        log.warning("the water values cannot be kept in %s: %s", path.parent, error)
-
-
-def _path(model: Model) -> Path:
-    """Named by all that they depend on, so that none can be out of date."""
-    digest = hashlib.sha256(_CODE)
-    for array in _arrays(model[:-1]):
-        digest.update(array.astype(np.float32).tobytes())
-    return (
-        platformdirs.user_cache_path("headrace") / "water-values" / f"{digest.hexdigest()[:24]}.npz"
-    )
-
-
-def _arrays(part: object) -> Iterator[Array]:
-    if isinstance(part, tuple | list):
-        for each in part:
-            yield from _arrays(each)
-    else:
-        yield np.asarray(part, dtype=float)
-
-
-_CODE = b"".join(
-    Path(__file__).with_name(name).read_bytes() for name in ("learn.py", "stage_problem.py")
-)

@@ -5,6 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 
 from mpc.system import InputError, System
+from mpc.system.schema.sources import Source
 
 
 def check_folder(out: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
@@ -25,5 +26,10 @@ def check_folder(out: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -
 
 
 def input_files(system: System) -> list[Path]:
-    sources = [each for source in system.series.values() for each in (source, source.archive)]
-    return [system.path, *(system.path.parent / s.file for s in sources if s and s.file)]
+    sources: list[Source | None] = [
+        each for source in system.series.values() for each in (source, source.archive)
+    ]
+    if settings := system.water_values:
+        sources += settings.history.values()
+    files = [each.file for each in (*sources, settings) if each and each.file]
+    return [system.path, *(system.path.parent / file for file in files)]

@@ -12,6 +12,7 @@ from mpc.commands.check.assumptions import assumptions
 from mpc.commands.check.contradictions import contradictions
 from mpc.commands.check.table_fits import Fit, fits
 from mpc.optimize.model.nominal import sites_of
+from mpc.seasons import check_water_values
 from mpc.series import Inputs, Outlook, load_inputs
 from mpc.series.time.clock import to_moment
 from mpc.system import Array, InputError, System, Value, format_time, load_system, true_system
@@ -78,7 +79,12 @@ def check(system: System | str | Path) -> Review:
         (format_time(outlook.start), format_time(outlook.end_of(outlook.steps - 1)))
         if inputs.end
         else None,
-        (*inputs.notes, *outlook.notes, *_remarks(system, inputs, outlook)),
+        (
+            *inputs.notes,
+            *outlook.notes,
+            *_remarks(system, inputs, outlook),
+            *check_water_values(inputs),
+        ),
     )
 
 
@@ -140,7 +146,13 @@ def _remarks(system: System, inputs: Inputs, outlook: Outlook) -> list[str]:
                 f"{name} holds less than a minute of its turbine's flow; bare areas and volumes "
                 "are in m2 and m3"
             )
-        if r.pool and end is None and r.water_value is None and r.turbine:
+        if (
+            r.pool
+            and end is None
+            and r.water_value is None
+            and r.turbine
+            and not system.water_values
+        ):
             remarks.append(
                 f"{name} has no end_level or water_value, so every plan ends by drawing it down"
             )

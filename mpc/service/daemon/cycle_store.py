@@ -73,6 +73,7 @@ class CycleStore:
                 river,
                 outages,
                 list(self._resets.values()),
+                self.setup.water_values,
             )
 
     def record(self, cycle: Cycle) -> None:

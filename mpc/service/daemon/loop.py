@@ -202,6 +202,8 @@ class Daemon:
         told = "; ".join(cycle.decision.fallbacks)  # by the fallback's alarm
         if untold := [incident for incident in self.solver.incidents if incident not in told]:
             yield Alarm("solver", "process", "; ".join(untold))
+        if trouble := getattr(self.setup.water_values, "trouble", None):
+            yield Alarm("forecast", "water values", trouble)
         if outage := self.job_errors.outage:
             yield Alarm("database", "failed", f"the database failed for a while: {outage}")
 

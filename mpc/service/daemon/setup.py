@@ -1,9 +1,11 @@
 """All that the daemon makes of a system file, checked before any of it is used."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 
+from mpc.seasons import valuer
 from mpc.series import Forecaster, Inputs, Outlook, load_inputs
 from mpc.service.daemon.timing import Timing, make_timing
 from mpc.service.notify.receivers import Receiver, read_receivers
@@ -35,6 +37,7 @@ class Setup:
     start: datetime | None = None  # of a simulated clock
     forecasts: SeriesWindow[Forecaster] | None = None
     simulator: Simulator | None = None
+    water_values: Callable[[Outlook], Outlook] | None = None  # adds them to an outlook
 
     def simulated_forecast(self, time: datetime) -> Outlook | None:
         """A simulation's forecast for the step from `time`."""
@@ -58,13 +61,24 @@ def make_setup(system: System, options: Options, river: River | None = None) -> 
         for note in system.opcua.unwritten(system.reservoirs):
             log.warning(note)
     if options.speed is None:
-        return Setup(system, inputs, make_timing(system, inputs.start, None), receivers)
+        timing = make_timing(system, inputs.start, None)
+        return Setup(system, inputs, timing, receivers, water_values=_in_background(inputs))
     start = (river and river.start) or first_step(inputs)
     now = (river and river.clock) or start
     simulator = Simulator(system, start, options.steps) if options.simulate else None
     forecasts = forecast_window(inputs, start, options.steps if options.simulate else None)
     timing = make_timing(system, now, options.speed)
-    setup = Setup(system, inputs, timing, receivers, start, forecasts, simulator)
+    setup = Setup(system, inputs, timing, receivers, start, forecasts, simulator, valuer(inputs))
     # This prepares the forecasts and the actuals, and so finds any hole in the series now.
     setup.has_ended(now)
+    if setup.water_values:  # a simulation can wait for them, and so does what a replay does
+        setup.water_values(Outlook(now, system.control.step, 1, {}))
     return setup
+
+
+def _in_background(inputs: Inputs) -> Callable[[Outlook], Outlook] | None:
+    if inputs.system.water_values is None:
+        return None
+    from mpc.service.daemon.water_values import BackgroundRenewal  # Numba is slow to load
+
+    return BackgroundRenewal(inputs, datetime.now(UTC))

@@ -248,7 +248,9 @@ def _alter_inflows(system: System, document: dict[str, Any], settings: dict[str,
     records = [source for source in sources.values() if "file" in source]
     if seed is not False and not records:
         raise InputError(f"{system.path}: synthetic needs an inflow that is read from a file")
-    for source in sources.values() if scale != 1 else ():
+    history = document.get("water_values", {}).get("history", {})
+    longer = [source for name, source in history.items() if name in sources]
+    for source in (*sources.values(), *longer) if scale != 1 else ():
         source["scale"] = source.get("scale", 1) * scale
     for source in records if seed is not False else ():
         source["synthetic"] = seed

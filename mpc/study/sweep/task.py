@@ -54,6 +54,8 @@ def file_entries(system: System, document: dict[str, Any]) -> Iterator[dict[str,
             source["archive"] = {"file": source["archive"]}
         wanted = document.get("forecast", {}).get("mode") == "archive"
         yield from (t for t in (source, wanted and source.get("archive")) if t and "file" in t)
+    if settings := document.get("water_values"):
+        yield from [settings] if "file" in settings else settings.get("history", {}).values()
 
 
 def perform(task: Task, files: Mapping[str, bytes]) -> Outcome:
