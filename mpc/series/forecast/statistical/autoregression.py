@@ -89,10 +89,13 @@ def fit_autoregression(anomalies: Array, weights: Array, seconds: float) -> Auto
         transition, entry = _state_space(coefficients, seconds)
         if np.abs(np.linalg.eigvals(transition)).max() < 1:
             break
-    errors = roots * np.where(usable, targets - states @ coefficients.T, 0.0)
+    errors = np.where(usable, targets - states @ coefficients.T, 0.0)
     # The recession's own variance counts as one sample, so the covariance is never singular.
-    counts = np.sqrt(weights.sum(axis=0) + 1)
-    covariance = (errors.T @ errors + (1 - kept**2) * np.eye(sites)) / np.outer(counts, counts)
+    variances = ((weights * errors**2).sum(axis=0) + 1 - kept**2) / (weights.sum(axis=0) + 1)
+    # The correlations are unweighted, since weights that differ by site would weaken them.
+    products = errors.T @ errors + (1 - kept**2) * np.eye(sites)
+    scales = np.sqrt(variances / products.diagonal())
+    covariance = products * np.outer(scales, scales)
     return Autoregression(transition, entry @ np.linalg.cholesky(covariance))
 
 
