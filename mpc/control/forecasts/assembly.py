@@ -9,6 +9,7 @@ import numpy as np
 
 from mpc.common.errors import suggest
 from mpc.control.alarms import Alarm
+from mpc.control.forecasts.continuation import Continuation, find_continuation
 from mpc.control.forecasts.plausibility import Usual
 from mpc.control.forecasts.sources import OFF, Coverage, aligned, issued_coverages
 from mpc.series import Inputs, Outlook
@@ -41,10 +42,18 @@ def assemble_outlook(
         newer = issued_coverages(system, name, forecasts.get(name, ()), time, steps, usual)
         sources = chain(newer, [_from_file(inputs, name, time, simulated)])
         coverage = _stack(signal, sources)
+        wanted = _is_continued(system, signal, coverage)
+        onward = find_continuation(inputs, name, time) if wanted else None
         if signal.required and np.isnan(coverage.values).all():
             persisted += [name] if name in usual.inflows else []
+            measured = name in usual.inflows or not math.isnan(coverage.nearest)
             coverage = _stand_in(signal, coverage, usual.inflows.get(name))
-        coverages[name] = _complete(system, signal, coverage, time)
+            if onward and measured:
+                coverage = _continue_stand_in(system, coverage, onward, time)
+        if wanted and onward is None:
+            note = "has no past in a file or in water_values.history to learn a forecast from"
+            coverage = coverage._replace(notes=(*coverage.notes, note))
+        coverages[name] = _complete(system, signal, coverage, time, onward)
     members, weights = _join(system, coverages)
     notes = [
         f"series.{name}: {n}" for name, one in coverages.items() for n in one.notes + one.faults
@@ -141,8 +150,27 @@ def _stand_in(signal: Signal, coverage: Coverage, estimate: float | None) -> Cov
     return Coverage(what, values, faults=(*coverage.faults, fault))
 
 
-def _complete(system: System, signal: Signal, coverage: Coverage, time: datetime) -> Coverage:
-    """Bridge each member's gaps, and hold its ends. A price repeats its last day instead."""
+def _is_continued(system: System, signal: Signal, coverage: Coverage) -> bool:
+    """Whether the statistical forecast is wanted, for an inflow with an open end."""
+    wanted = system.forecast.mode == "statistical" and "inflow" in signal.uses
+    return wanted and bool(np.isnan(coverage.values[:, -1]).any())
+
+
+def _continue_stand_in(
+    system: System, coverage: Coverage, onward: Continuation, time: datetime
+) -> Coverage:
+    # The first step keeps the estimate. The next estimate builds on it, so a recession there
+    # would pull the estimate away from the water balance in every cycle.
+    value, steps = coverage.values.item(0), coverage.values.shape[1]
+    values = onward.onward(value, time, system.control.step, steps)[None]
+    *earlier, fault = coverage.faults
+    return coverage._replace(values=values, faults=(*earlier, f"{fault}, and {onward.remedy}"))
+
+
+def _complete(
+    system: System, signal: Signal, coverage: Coverage, time: datetime, onward: Continuation | None
+) -> Coverage:
+    """Bridge each member's gaps, and hold its ends. `onward`, or a price's last day, goes on."""
     if not signal.required:
         return coverage._replace(values=np.where(coverage.values == OFF, np.nan, coverage.values))
     if not np.isnan(coverage.values).any():
@@ -171,6 +199,12 @@ def _complete(system: System, signal: Signal, coverage: Coverage, time: datetime
                 row[last:] = row[last - (last - steps[last:]) % int(day)]
             end = format_time(time + int(last + 1) * system.control.step)
             remedy = "its last day is repeated" if daily else "its last value is held"
+            if onward:
+                step = system.control.step
+                row[last:] = onward.onward(
+                    row[last], time + int(last) * step, step, len(row) - last
+                )
+                remedy = onward.remedy
             faults["end"] = f"{whose} ends early, at {end}, so {remedy}"
     return coverage._replace(values=values, faults=(*coverage.faults, *faults.values()))
 

@@ -121,7 +121,7 @@ class Source(Table):
 
 
 class ForecastSettings(Table):
-    """What the controller knows of inflows and prices in a replay."""
+    """What the controller knows of inflows and prices in a replay, and where a feed ends."""
 
     mode: Mode = "perfect"
     known: Annotated[tuple[str, ...], BeforeValidator(_texts)] = ()
