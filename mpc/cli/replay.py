@@ -7,6 +7,7 @@ import typer
 
 from mpc.cli import output
 from mpc.cli.output import Json, Solver, Start, SystemFile, err, print_table
+from mpc.cli.skill import print_skill
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")]
 Units = Annotated[str, typer.Option(help="The report's units: metric or us.")]
@@ -91,6 +92,7 @@ def _print_replay(summary: dict[str, Any]) -> None:
     say(f"{kept}, {fell}, median solve {figure(summary['solve_ms_median'], 2)} ms")
     for row in summary.get("power_model", ()):
         say(f"Model against recorded power at {row['reservoir']}: {row['rms_error_mw']:.1f} MW RMS")
+    print_skill(summary)
     if "baselines" in summary:
         _print_baselines(summary)
 

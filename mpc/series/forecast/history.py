@@ -53,11 +53,15 @@ class History:
 
     def past_years(self, step: int, length: int, years: int) -> Array:
         """The same season 1 to `years` years before, by year and step; NaN where not known."""
+        return self.past_years_at(step, np.arange(length), years)
+
+    def past_years_at(self, step: int, leads: Seconds, years: int) -> Array:
+        """The same, for only the steps that lie `leads` after `step`."""
         # Whole days keep the time of day, and whole weeks keep a price's weekends.
         unit = 7 if self.is_price else 1
         days = np.round(np.arange(1, years + 1) * YEAR / unit) * unit
         shifts = np.round(days * DAY / self.seconds).astype(np.int64)
-        sources = self.origin + step + np.arange(length) - shifts[:, None]
+        sources = self.origin + step + leads - shifts[:, None]
         seen = (sources >= 0) & (sources < self.known[step])
         return np.where(seen, self.values[np.where(seen, sources, 0)], np.nan)
 

@@ -23,6 +23,7 @@ from mpc.study.replay.closed_loop import (
 )
 from mpc.study.replay.cycle_log import CycleLog, LogEntry
 from mpc.study.replay.simulation import Simulation
+from mpc.study.replay.skill import forecast_skill
 from mpc.system import InputError
 from mpc.system.results import net_of_moves
 from mpc.system.schema.gates import FLOW_COLUMNS
@@ -72,7 +73,9 @@ def run_policy(
         values = None if controller == "rule" else simulation.water_values
         store = ReplayStore(simulation.inputs, forecaster, cycle_log, values)
         run = close_loop(simulation, control, store, progress)
-        return closed_loop_run(simulation, run, cycle_log, forecaster)
+        policy = closed_loop_run(simulation, run, cycle_log, forecaster)
+        policy.summary.update(forecast_skill(simulation.inputs, forecaster) if explain else {})
+        return policy
     if controller == "record":
         run, notes = recorded.run_record(simulation)
         flows = np.stack([run.columns[column] for column in FLOW_COLUMNS.values()], axis=2)
