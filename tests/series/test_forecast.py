@@ -84,7 +84,7 @@ def test_past_years_and_their_mean(river, write_columns):
 
 
 @pytest.mark.parametrize(
-    "mode", ["persistence", "climatology", "years", "archive", "noisy", "perfect"]
+    "mode", ["persistence", "climatology", "years", "statistical", "archive", "noisy", "perfect"]
 )
 @pytest.mark.parametrize("step", ["6h", "1d", "2d"])
 def test_only_perfect_and_noisy_see_the_future(river, write, write_columns, mode, step):

@@ -50,7 +50,9 @@ def test_iguacu_runs_its_year_with_no_fallback(case):
 
 
 @pytest.mark.parametrize("controller", ["mpc", "rule"])
-@pytest.mark.parametrize("mode", ["perfect", "persistence", "climatology", "years", "archive"])
+@pytest.mark.parametrize(
+    "mode", ["perfect", "persistence", "climatology", "years", "statistical", "archive"]
+)
 def test_later_data_does_not_change_earlier_decisions(tmp_path, mode, controller):
     days = pd.date_range("2021-01-01", "2023-01-25")
     inflow = 40 + 25 * np.sin(np.arange(len(days)) / 3.0)
@@ -244,3 +246,19 @@ def test_the_command_writes_its_files_and_prints_only_json(headrace, tmp_path):
     assert list(trajectory.level_m) == pytest.approx([1005, 925] * 1100)
     assert len(pd.read_csv(tmp_path / "r/cycles.csv")) == 1100
     assert "Rule-curve policy" in (tmp_path / "r/report.html").read_text()
+
+
+def test_the_report_gives_the_forecasts_skill(tmp_path):
+    days = pd.date_range("2021-01-01", periods=12)
+    river = pd.DataFrame({"date": days, "flow": 30.0 + 2 * np.arange(12)})
+    river.to_csv(tmp_path / "river.csv", index=False)
+    content = {
+        "control": {"step": "1d", "horizon": "2d"},
+        "reservoirs": {"lake": pool(inflow="river", spillway={})},
+        "series": {"river": {"file": "river.csv", "column": "flow"}},
+    }
+    system = build_system(content, tmp_path / "system.toml")
+    result = mpc.replay(system, forecast="statistical", controller="rule")
+    assert [row["rmse_m3s"]["persistence"] for row in result.summary["forecast_skill"]] == [2, 4]
+    result.write(tmp_path / "out")
+    assert "The RMS error of river in" in (tmp_path / "out" / "report.html").read_text("utf-8")
