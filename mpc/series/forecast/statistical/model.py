@@ -27,6 +27,7 @@ from mpc.series.time.timeseries import TimeSeries
 from mpc.system import Array
 
 _RELEVANCE = 5 * YEAR  # at this age a sample weighs 1/e
+_TRUSTED = 2 * YEAR  # a fit to less is combined with persistence
 _HEADROOM = 2  # times the highest inflow known; no forecast passes it
 
 
@@ -36,6 +37,12 @@ class Site:
     lowest: float
     highest: float
     caveat: str  # what stands in for a past that is too short; empty if nothing does
+    distrust: float  # the weight of persistence in the first sample ahead
+
+    def held(self, waves: Array, variance: Array, last: float) -> Array:
+        """The expected anomalies with which the mean flow stays at `last`."""
+        spread = self.season.at(waves)[1]
+        return self.season.anomalies(waves, last * np.exp(-(spread**2) * variance / 2))
 
     def flows(self, waves: Array, anomalies: Array, variance: Array | float, last: float) -> Array:
         """The mean flow, where the anomaly is normal. `last` is the last known inflow."""
@@ -99,7 +106,9 @@ def _fit_site(own: Sample, record: Sample | None, stand_in: float) -> Site:
         seen = seen if len(seen) else np.array([stand_in])
         season = fit_season(own if len(own.values) else Sample(np.zeros(1), seen, 0.0))
         caveats += [] if season.seasonal else ["its mean so far stands in for the season"]
+    distrust = max(1 - own.covered / _TRUSTED, 0.0)
     if len(own.values) < LEAST_SAMPLES + 2:
+        distrust = 0.0  # nothing was fitted
         caveats.append(f"an anomaly is taken to recede to 37 % in {RECESSION_DAYS} days")
     caveat = f"its past is short, so {', and '.join(caveats)}" if caveats else ""
-    return Site(season, float(seen.min()), float(seen.max()), caveat)
+    return Site(season, float(seen.min()), float(seen.max()), caveat, distrust)

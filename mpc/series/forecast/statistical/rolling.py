@@ -58,19 +58,24 @@ class RollingForecast:
         newest += max((step - newest - 1) // stride - self._horizon, 0) * stride
         leads = (np.arange(step, step + length) - newest - 1) // stride
         count = int(leads[-1]) + 1
-        expected = (fit.maps[:count] @ self._state(fit, lasts, newest))[:, :, None]
-        variances = fit.variances[:count]
+        expected = fit.maps[:count] @ self._state(fit, lasts, newest)
+        deviations = np.zeros((count, len(lasts), 1))
         if rng:
             # Opposite pairs keep the mean of a few members near the true one.
             draws = rng.standard_normal((count, len(lasts), (members + 1) // 2))
             draws = np.concatenate([draws, -draws], axis=2)[:, :, :members]
-            expected, variances = expected + fit.model.dynamics.deviations(draws), 0 * variances
+            deviations = fit.model.dynamics.deviations(draws)
         waves = harmonics(self._times(newest + stride * np.arange(1, count + 1)))
         values, notes = {}, []
         for n, (name, site) in enumerate(zip(self.names, fit.model.sites, strict=True)):
             history, last = self._histories[n], lasts[n]
             now = 0.0 if last is None else history.values[history.origin + last]
-            values[name] = site.flows(waves, expected[:, n].T, variances[:, n], now)[:, leads]
+            mean, variance = expected[:, n], fit.variances[:count, n]
+            if site.distrust:
+                share = site.distrust * recession(stride * self._seconds) ** np.arange(count)
+                mean = mean + share * (site.held(waves, variance, now) - mean)
+            flows = site.flows(waves, mean + deviations[:, n].T, 0.0 if rng else variance, now)
+            values[name] = flows[:, leads]
             notes += [f"series.{name}: {site.caveat}"] if site.caveat else []
         return values, notes
 
