@@ -5,12 +5,14 @@ policy that a study compares with.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from mpc.control import prediction
 from mpc.control.fallback_priorities import keep_priorities
 from mpc.optimize import Conditions
 from mpc.system import GATES, NO_FLOW, GateFlows, Rule, rules_of
+from mpc.system.rules import margin_rules
 
 _OUTLETS = [name for name, kind in GATES.items() if not kind.lifts]  # in the order they open
 
@@ -39,6 +41,7 @@ def steer(
     setpoints = [NO_FLOW] * len(targets)
     # The most important rule comes last, so it has the last word.
     rules = [rule for rule in (*rules_of(system), *floors) if not rule.at_end]
+    rules += _margins(conditions)
     rules.sort(key=lambda rule: -rule.priority)
     bounds = []
     for r in system.order:
@@ -75,6 +78,16 @@ def steer(
             (r, gate, most[gate]) for gate in _OUTLETS if gate not in held and most[gate] > 0
         ]
     return keep_priorities(conditions, tuple(setpoints), rules, bounds)
+
+
+def _margins(conditions: Conditions) -> Iterator[Rule]:
+    """The levels that `control.risk` asks for in this step."""
+    system, margins = conditions.system, conditions.state.risk_margins
+    for rule in margin_rules(system) if margins.size else ():
+        r = system.names.index(rule.reservoir)
+        shift = margins.item(r, 0) if rule.sense == "min" else -margins.item(r, 1)
+        if shift and (pool := system.by_index[r].pool):
+            yield replace(rule, value=pool.level(pool.volume(conditions.first(rule.value)) + shift))
 
 
 def _within_goals(

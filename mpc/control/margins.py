@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from mpc.control.estimation.balance_errors import error_bound, error_scale
 from mpc.control.estimation.estimate import Estimate
 from mpc.control.estimation.gauge_noise import level_error, step_error
 from mpc.control.estimation.last_flows import gate_flows
 from mpc.physics.routing import as_array
 from mpc.physics.state import State
 from mpc.series import Outlook
-from mpc.system import GateFlows, System
+from mpc.system import Array, GateFlows, System
 
 _MOST = 0.4  # of the live volume, for each margin, so that some range is left
+_MOST_FOR_RISK = 0.9  # likewise, for both margins together
 
 
 def planning_state(
@@ -21,6 +23,8 @@ def planning_state(
 ) -> State:
     """With exact readings and a forecast that stands, it is the estimate."""
     state, seconds = estimate.state, system.control.seconds
+    if system.control.risk is not None:
+        state = replace(state, risk_margins=_risk_margins(system, estimate, outlook))
     doubts = (g.noise or g.doubt or g.dissent or step_error(g) for g in estimate.gauges)
     if not (system.prices_moves or any(estimate.revisions) or any(doubts)):
         return state
@@ -37,7 +41,8 @@ def planning_state(
         error = level_error(gauge, area)
         if low - error < volume[r] < high + error:
             volume[r] = min(max(volume[r], low), high)
-        if not system.water_values:  # which weigh the forecast's error against the head themselves
+        # A stated risk says what the forecast's errors need, and water values weigh them too.
+        if system.control.risk is None and not system.water_values:
             error = max(error, step_error(gauge) * seconds)
         for side, (room, sign) in enumerate(((volume[r] - low, -1), (high - volume[r], 1))):
             other = max(sign * gauge.doubt, sign * gauge.dissent, 0.0) * area
@@ -56,3 +61,23 @@ def planning_state(
     if not estimate.revisions and np.isnan(state.outflow).any():
         return state  # a first cycle, which has nothing to count from
     return replace(state, gates=as_array([gates])[0], damping=damping)
+
+
+def _risk_margins(system: System, estimate: Estimate, outlook: Outlook) -> Array:
+    """m³ above min_level and below max_level that one step's error seldom exceeds."""
+    pools = {r: reservoir.pool for r, reservoir in enumerate(system.by_index) if reservoir.pool}
+    margins = np.zeros((len(system.names), 2))
+    for r, pool in pools.items():
+        reservoir, gauge = system.by_index[r], estimate.gauges[r]
+        # Any pool may pass a limit, so they share the risk. Each is near just one of its two.
+        chance = (system.control.risk or 0.0) / len(pools)
+        bounds = [error_bound([sign * e for e in gauge.errors], chance) for sign in (-1, 1)]
+        scale = error_scale(system, r, outlook.at(0, reservoir.inflow), gauge.bias)
+        noise = level_error(gauge, 1 / pool.level.slope(estimate.state.volume.item(r)))
+        margins[r] = np.multiply(bounds, scale * system.control.seconds) + noise
+        low, high = (
+            pool.volume(outlook.at(0, x or 0.0)) for x in (reservoir.min_level, reservoir.max_level)
+        )
+        if margins[r].sum() > (most := _MOST_FOR_RISK * max(high - low, 0.0)):
+            margins[r] *= most / margins[r].sum()
+    return margins

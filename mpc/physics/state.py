@@ -24,6 +24,7 @@ class State:
     bias: Floats  # m³/s of local inflow that the forecast is thought to lack
     fading: float = 1.0  # the share of the bias that is left a step later
     gates: Floats = field(default_factory=_none)  # m³/s in the last step, by reservoir and gate
+    risk_margins: Floats = field(default_factory=_none)  # like `margins`, but they rank last
     margins: Floats = field(default_factory=_none)  # m³ to keep inside min_level and max_level
     damping: Floats = field(default_factory=_none)  # from 0 to 1: how much of a move may be noise
     trust: Floats = field(default_factory=_none)  # in the forecast, by step ahead; from 1 down

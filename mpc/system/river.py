@@ -15,6 +15,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from mpc.common.errors import InputError, suggest
 from mpc.common.units import format_duration
 from mpc.system.schema.fields import (
+    Fraction,
     Number,
     PriceValue,
     RiverDuration,
@@ -48,6 +49,7 @@ class Control(Table):
     start: Time | None = None
     head_at: Literal["mean", "end"] = "mean"
     timezone: Zone = "UTC"
+    risk: Fraction | None = None  # the accepted chance that a step passes a level limit
 
     @cached_property
     def seconds(self) -> float:
@@ -68,6 +70,15 @@ class Control(Table):
             )
         if self.steps > MAX_STEPS:
             raise InputError(f"horizon has {self.steps:,} steps; the limit is {MAX_STEPS:,}")
+        return self
+
+    @model_validator(mode="after")
+    def _small_risk(self) -> Self:
+        if self.risk is not None and not 0 < self.risk <= 0.5:
+            raise InputError(
+                f"risk must be above 0 and at most 50 %, but is {100 * self.risk:g} %; "
+                'write 0.01 or "1 %"'
+            )
         return self
 
 

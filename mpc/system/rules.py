@@ -82,6 +82,27 @@ def rules_of(system: System) -> tuple[Rule, ...]:
     return tuple(rules)
 
 
+def margin_rules(system: System) -> tuple[Rule, ...]:
+    """With `control.risk`, a goal inside each level limit, which ranks below all the others.
+
+    Its value is the limit's. Each cycle moves it inwards by `State.risk_margins`.
+    """
+    if system.control.risk is None:
+        return ()
+    rules, words = rules_of(system), {"min": "above", "max": "below"}
+    last = max((rule.priority for rule in rules), default=0) + 1
+    return tuple(
+        replace(
+            rule,
+            name=f"Margin {words[rule.sense]} {rule.name}",
+            priority=max(last, 1),
+            is_goal=True,
+        )
+        for rule in rules
+        if rule.priority == LEVEL_LIMITS
+    )
+
+
 @dataclass(frozen=True)
 class Violation:
     """A limit or goal that is missed. Times are the ends of steps."""

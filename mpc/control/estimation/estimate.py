@@ -79,6 +79,7 @@ class Gauge(NamedTuple):
     covariance: Covariance = Covariance()
     scatter: Scatter = Scatter()
     meters: tuple[float, ...] = ()  # what the dam's meters read in the last step
+    errors: tuple[float, ...] = ()  # the balance's, relative to the flow; only with `control.risk`
 
 
 class GateFault(NamedTuple):

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from mpc.control.estimation.balance_errors import with_errors
 from mpc.control.estimation.estimate import (
     Estimate,
     Expectation,
@@ -52,7 +53,8 @@ def estimate_state(
     bias = np.array([gauge.bias for gauge in gauges])
     state = State(volume, since.state.arriving, outflow, power, bias, fading(system))
     blind, faults = _judge_gauges(system, gauges, flags), tuple(since.faults)
-    return Estimate(outlook.start, state, flows, gauges, tuple(flags), blind, faults, revisions)
+    now = Estimate(outlook.start, state, flows, gauges, tuple(flags), blind, faults, revisions)
+    return with_errors(system, last, now)
 
 
 def _corrected(

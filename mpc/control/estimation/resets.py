@@ -26,6 +26,7 @@ def apply_resets(system: System, last: Expectation, resets: Iterable[Reset]) -> 
                 gauge.bias,
                 noise=gauge.noise,
                 scatter=scatter,
+                errors=gauge.errors,
             )
     state = replace(estimate.state, volume=volume)
     return replace(

@@ -20,7 +20,7 @@ from mpc.optimize.model.components.diversion import define_diversion
 from mpc.optimize.model.components.future_value import define_flood_limit, define_future_value
 from mpc.optimize.model.components.goal import define_goal
 from mpc.optimize.model.components.head import define_head
-from mpc.optimize.model.components.level_limit import define_level_limit
+from mpc.optimize.model.components.level_limit import define_level_limit, define_risk_margin
 from mpc.optimize.model.components.moves import define_move_costs, define_move_suppression
 from mpc.optimize.model.components.pool import define_pool
 from mpc.optimize.model.components.pump import define_pump
@@ -33,6 +33,7 @@ from mpc.optimize.model.components.water_balance import define_water_balance
 from mpc.optimize.model.equations import Symbol
 from mpc.optimize.model.nominal import Site, mean_plant_power, sites_of
 from mpc.system import GATES, System, rules_of
+from mpc.system.rules import margin_rules
 
 OUTPUTS = (
     *GATES,  # all that passes; spill includes overflow
@@ -57,6 +58,8 @@ def list_components(system: System, sites: Sequence[Site]) -> Iterator[Component
         yield from define_flood_limit(site)
     for way in system.routes:
         yield define_reach(system, way)
+    for rule in margin_rules(system):
+        yield define_risk_margin(sites[system.names.index(rule.reservoir)], rule)
     for rule in rules_of(system):
         if rule.is_ramp:
             yield define_ramp_limit(sites, rule)

@@ -59,7 +59,7 @@ def build_problem(template: Problem, conditions: Conditions) -> tuple[Problem, f
     for number, row in enumerate(layout.stage.rows):
         if callable(row.target):
             targets[number, :, :steps] = row.target(conditions) / row.scale
-    if conditions.state.margins.size:
+    if conditions.state.margins.size or conditions.state.risk_margins.size:
         for number, row in enumerate(layout.stage.rows):
             targets[number] += resolve(row.margin, conditions) / row.scale
     if steps < layout.steps:  # the horizon has shrunk: the same problem, with its tail fixed

@@ -1,5 +1,7 @@
 """`min_level`, `max_level`, `end_level`, and goals on a level."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mpc.optimize.conditions import Conditions
@@ -27,8 +29,10 @@ def define_level_limit(site: Site, rule: Rule) -> Component:
         return target
 
     def margin(conditions: Conditions) -> float:
-        low, high = conditions.state.margins[r].tolist()
+        state = conditions.state
+        low, high = state.margins[r].tolist() if state.margins.size else (0.0, 0.0)
         if rule.at_end:  # it gives way to the margin below max_level, and is not missed for it
+            high = max(high, state.risk_margins.item(r, 1)) if state.risk_margins.size else high
             end, top = (
                 conditions.outlook.at(-1, x or 0.0) for x in (rule.value, site.reservoir.max_level)
             )
@@ -47,3 +51,17 @@ def define_level_limit(site: Site, rule: Rule) -> Component:
         in_rule_unit=lambda volume: pool.level.over(volume + pool.low),
     )
     return Component(rows=[row])
+
+
+def define_risk_margin(site: Site, rule: Rule) -> Component:
+    """A level limit once more, moved inwards. Without a margin it is switched off."""
+    (row,) = define_level_limit(site, rule).rows
+    side, sign = (0, 1) if rule.sense == "min" else (1, -1)
+
+    def target(conditions: Conditions) -> Array | float:
+        margins = conditions.state.risk_margins
+        margin = margins.item(site.r, side) if margins.size else 0.0
+        limit = row.target(conditions) if callable(row.target) else row.target
+        return limit + sign * (margin or np.nan)
+
+    return Component(rows=[replace(row, target=target)])
