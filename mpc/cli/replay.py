@@ -36,26 +36,38 @@ def replay(
     """Run the closed loop over the series, as fast as it goes."""
     from mpc.charts import View
     from mpc.study.output_folder import check_folder, input_files
-    from mpc.study.replay.run import FILES
+    from mpc.study.replay.run import FILES, Replay
     from mpc.study.replay.run import replay as run
     from mpc.system import load_system
 
     river = load_system(system)
     View(units=units)  # refuses unknown ones now
     check_folder(out, FILES, input_files(river))
-    with output.progress("Replay") as report:
-        result = run(
-            river,
-            start=start,
-            end=end,
-            steps=steps,
-            forecast=forecast,
-            controller=controller,
-            solver=cast(Any, solver),
-            baselines=baselines,
-            progress=report,
-        )
-    result.write(out, units)
+    written: list[Replay] = []
+
+    def keep(result: Replay) -> None:
+        (result.write_summary if written else result.write)(out, units)
+        written.append(result)
+
+    try:
+        with output.progress("Replay") as report:
+            result = run(
+                river,
+                start=start,
+                end=end,
+                steps=steps,
+                forecast=forecast,
+                controller=controller,
+                solver=cast(Any, solver),
+                baselines=baselines,
+                progress=report,
+                checkpoint=keep,
+            )
+    except KeyboardInterrupt:
+        if written:
+            print_result(written[-1].summary, out, json)
+            err.print(f"Interrupted. The results that were finished are in {out}")
+        raise typer.Exit(130) from None
     print_result(result.summary, out, json)
 
 
@@ -67,12 +79,16 @@ def print_result(summary: dict[str, Any], out: Path, json: bool) -> None:
 
 
 def _print_replay(summary: dict[str, Any]) -> None:
-    from mpc.study.reports.wording import count, figure
+    from mpc.study.reports.wording import count, figure, verdict
 
     say = output.out.print
+    for number, line in enumerate(compared := verdict(summary)):
+        say(line, style=None if number else "bold")
+    if compared:
+        say()
     say(summary["name"], style="bold")
     say(f"{count(summary['steps'], 'step')} from {summary['start']} to {summary['end']}")
-    say(f"{summary['knew']} {summary['approach']}\n")
+    say("" if compared else f"{summary['knew']} {summary['approach']}\n")
     said = {each["reservoir"]: each for each in summary["explanations"]}
     rows = []
     for name, own in summary["reservoirs"].items():
@@ -114,7 +130,7 @@ def _print_baselines(summary: dict[str, Any]) -> None:
     output.out.print()
     print_table(["", "Adjusted value", "Gap", "Limits missed", "Goals missed"], rows, range(1, 5))
     output.out.print(f"\n{summary['adjustment']}")
-    for policy in done[1:]:
+    for policy in (each for each in done[1:] if each["controller"] != "rule"):  # it came first
         output.out.print(f"{policy['title']}: {policy['knew']} {policy['approach']}")
 
 

@@ -8,6 +8,7 @@ from mpc.common.errors import suggest
 from mpc.control.fallback_rule import follow_rule_curves, hold_levels
 from mpc.control.setpoint_check import gate_faults, river_faults
 from mpc.control.state import Schedule
+from mpc.control.turbine_excess import spill_excess
 from mpc.optimize import Conditions, Pin, Plan, Planner, SolverChoice, WarmStart
 from mpc.physics.routing import by_gate
 from mpc.physics.state import State
@@ -42,6 +43,7 @@ class Controller:
     system: System
     policy: Policy
     propose: Propose
+    keep_full: bool = False  # the policy `rule` then steers to max_level
 
     def decide(
         self,
@@ -51,6 +53,18 @@ class Controller:
         blind: Mapping[str, float] | None = None,
     ) -> Decision:
         """`blind` has the last outflow of each dam whose level is not known."""
+        decision = self._choose(conditions, warm, last, blind)
+        if self.policy in ("linear", "rule"):  # neither knows the head that its step will have
+            return replace(decision, releases=spill_excess(conditions, decision.releases))
+        return decision
+
+    def _choose(
+        self,
+        conditions: Conditions,
+        warm: WarmStart | None,
+        last: Schedule | None,
+        blind: Mapping[str, float] | None,
+    ) -> Decision:
         failures: list[str] = []
         if blind:
             floors = [
@@ -112,7 +126,9 @@ class Controller:
 
     def _by_rule(self, conditions: Conditions, source: Source, failures: list[str]) -> Decision:
         releases = (
-            hold_levels(conditions) if source == "safe_rule" else follow_rule_curves(conditions)
+            hold_levels(conditions)
+            if source == "safe_rule"
+            else follow_rule_curves(conditions, self.keep_full)
         )
         if faults := gate_faults(conditions, releases):
             raise NoResultError(f"no safe setpoint exists: {faults[0]}")

@@ -21,11 +21,12 @@ def hold_levels(conditions: Conditions, floors: Sequence[Rule] = ()) -> tuple[Ga
     return steer(conditions, conditions.state.volume.tolist(), floors)
 
 
-def follow_rule_curves(conditions: Conditions) -> tuple[GateFlows, ...]:
-    """Aim at `end_level`, or where there is none, at the initial level."""
+def follow_rule_curves(conditions: Conditions, keep_full: bool = False) -> tuple[GateFlows, ...]:
+    """Aim at `end_level`, or where there is none, at the initial level; or else at `max_level`."""
     targets = []
     for r in conditions.system.reservoirs.values():
         level = r.initial_level if r.end_level is None else r.end_level
+        level = r.max_level if keep_full else level
         targets.append(r.pool.volume(conditions.first(level or 0.0)) if r.pool else 0.0)
     return steer(conditions, targets, ())
 

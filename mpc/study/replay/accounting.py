@@ -7,7 +7,7 @@ import numpy as np
 
 from mpc.physics import hydraulics
 from mpc.series import Outlook
-from mpc.study.replay.violations import Columns, Why, find_misses
+from mpc.study.replay.violations import LEVEL_TOLERANCE, Columns, Why, find_misses
 from mpc.system import Array, System, format_time
 from mpc.system.results import totals
 
@@ -29,8 +29,9 @@ def account(system: System, actuals: Outlook, run: Run, final: bool) -> dict[str
     seconds, power = system.control.seconds, run.columns["power_mw"]
     price = None if system.objective.price is None else actuals.mean(system.objective.price)
     given = np.array([actuals.mean(value)[-1] for value in system.fixed_water_values])
-    sums = totals(system, power.sum(axis=1), price, float(run.water_after @ given))
-    gained, mwh = run.water_after - run.water_before, yields(system, actuals)
+    left = run.water_after - _above_limit(system, actuals, run.columns)
+    sums = totals(system, power.sum(axis=1), price, float(left @ given))
+    gained, mwh = left - run.water_before, yields(system, actuals)
     worth = np.where(_valued(system), given, mwh * _rate(system, actuals))
     earned = sums["revenue" if system.objective.maximize == "revenue" else "energy_mwh"]
     spill = np.nansum(run.columns["spill_m3s"], axis=0) * seconds
@@ -51,11 +52,22 @@ def account(system: System, actuals: Outlook, run: Run, final: bool) -> dict[str
             name: {
                 "energy_mwh": float(power[:, r].sum() * seconds / 3600),
                 "spill_m3": float(spill[r]),
-                "stored_m3": float(gained[r]),
+                "stored_m3": float(run.water_after[r] - run.water_before[r]),
             }
             for r, name in enumerate(system.names)
         },
     }
+
+
+def _above_limit(system: System, actuals: Outlook, columns: Columns) -> Array:
+    """m³ that each pool holds above `max_level` at the end. It earns nothing."""
+    above = np.zeros(len(system.names))
+    for r, reservoir in enumerate(system.by_index):
+        if (pool := reservoir.pool) and reservoir.max_level is not None:
+            level, limit = columns["level_m"].item(-1, r), actuals.at(-1, reservoir.max_level)
+            if level > limit + LEVEL_TOLERANCE:
+                above[r] = pool.volume(level) - pool.volume(limit)
+    return above
 
 
 def yields(system: System, actuals: Outlook) -> Array:

@@ -1,6 +1,6 @@
 """Each policy that can run the river, and what it knew."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
@@ -62,6 +62,7 @@ def run_policy(
     solver: SolverChoice = "auto",
     progress: Progress | None = None,
     explain: bool = False,
+    keep_full: bool = False,
 ) -> PolicyRun:
     system, closed = simulation.system, controller not in ("foresight", "record")
     cycle_log = CycleLog(system, simulation.steps, controller, explain and closed)
@@ -69,7 +70,7 @@ def run_policy(
         forecaster = make_forecaster(
             system, simulation.inputs, forecast, simulation.start, simulation.steps
         )
-        control = make_controller(system, controller, solver)
+        control = replace(make_controller(system, controller, solver), keep_full=keep_full)
         values = None if controller == "rule" else simulation.water_values
         store = ReplayStore(simulation.inputs, forecaster, cycle_log, values)
         run = close_loop(simulation, control, store, progress)

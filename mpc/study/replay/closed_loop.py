@@ -4,11 +4,13 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 
 from mpc.control import Controller, Cycle, Previous, Received, run_cycle
 from mpc.optimize import Plan, Planner, SolveError, SolverChoice
+from mpc.physics import hydraulics
 from mpc.physics.routing import by_gate
 from mpc.physics.state import initial_flows, initial_state
 from mpc.series import Forecaster, Inputs, Outlook, actual
@@ -17,7 +19,10 @@ from mpc.study.replay.cycle_log import CycleLog
 from mpc.study.replay.simulation import Simulation
 from mpc.study.replay.violations import Reason, Why
 from mpc.system import GateFlows, InputError, NoResultError, Reading, Rule, build_system
+from mpc.system.schema.gates import FLOW_COLUMNS
 from plant_sim.feed import forecast_feed
+from plant_sim.plant import Outcome
+from plant_sim.river import PlantState
 
 Progress = Callable[[int, int], None]
 """Told how many steps are done, and of how many."""
@@ -78,7 +83,7 @@ def plan_whole_period(simulation: Simulation, solver: SolverChoice) -> Plan:
 
 
 def follow(simulation: Simulation, plan: Plan, progress: Progress | None) -> Run:
-    """Apply a plan's setpoints, without looking at the river again."""
+    """Apply a plan's setpoints, with no correction but to spill what a turbine cannot take."""
 
     def decide(step: int, *_: object) -> Sequence[GateFlows]:
         return by_gate(plan.schedule[step])
@@ -90,10 +95,40 @@ def follow(simulation: Simulation, plan: Plan, progress: Progress | None) -> Run
                 return Reason(v.blocked_by)
         return Reason(cause="the plant differed from the one plan, which is never corrected")
 
-    return _drive(simulation, decide, why, progress)
+    return _drive(simulation, decide, why, progress, spills_excess=True)
 
 
-def _drive(simulation: Simulation, decide: _Decide, why: Why, progress: Progress | None) -> Run:
+def _with_excess_spilled(
+    simulation: Simulation, state: PlantState, gates: Sequence[GateFlows], step: int
+) -> Outcome:
+    """At a power cap a higher pool passes less, so the least error would grow with every step."""
+    plant, mended = simulation.plant, list(gates)
+    value_of = partial(simulation.actuals.at, step)
+    for _ in range(8):  # the head depends a little on the spill
+        outcome, tried = plant.advance(state, mended, simulation.actuals), list(mended)
+        for r, reservoir in enumerate(plant.system.by_index):
+            if not (reservoir.pool and reservoir.turbine and reservoir.spillway):
+                continue
+            truth = dict(zip(plant.columns, outcome.truth[r].tolist(), strict=True))
+            flows = {gate: truth[column] for gate, column in FLOW_COLUMNS.items()}
+            gross = truth["head_m"] + reservoir.turbine.head_loss.curve(flows["turbine"])
+            most = hydraulics.capacity(reservoir, truth["level_m"], gross, flows, value_of)
+            turbine = min(gates[r]["turbine"], most["turbine"])
+            if abs(turbine - mended[r]["turbine"]) > 1e-7 * plant.system.nominal_flows[r]:
+                spill = gates[r]["spill"] + gates[r]["turbine"] - turbine
+                mended[r] = gates[r] | {"turbine": turbine, "spill": spill}
+        if mended == tried:
+            break
+    return outcome
+
+
+def _drive(
+    simulation: Simulation,
+    decide: _Decide,
+    why: Why,
+    progress: Progress | None,
+    spills_excess: bool = False,
+) -> Run:
     plant, actuals = simulation.plant, simulation.actuals
     state, readings = plant.begin(simulation.start)
     gates: Sequence[GateFlows] = initial_flows(simulation.system)
@@ -102,7 +137,10 @@ def _drive(simulation: Simulation, decide: _Decide, why: Why, progress: Progress
     for step in range(simulation.steps):
         sent = decide(step, state.time, readings) or gates  # without setpoints they stay put
         gates = [new or old for new, old in zip(sent, gates, strict=True)]
-        outcome = plant.advance(state, gates, actuals)
+        if spills_excess:
+            outcome = _with_excess_spilled(simulation, state, gates, step)
+        else:
+            outcome = plant.advance(state, gates, actuals)
         state, truth[step], readings = outcome.state, outcome.truth, outcome.readings
         if progress:
             progress(step + 1, simulation.steps)

@@ -1,7 +1,9 @@
 """The closed loop over the series, as fast as it goes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +13,17 @@ from mpc.common.files import write_csv, write_json
 from mpc.optimize import SolverChoice
 from mpc.series import Outlook
 from mpc.study.replay import recorded
-from mpc.study.replay.baselines import BASELINES, TITLES, PolicyRun, check_controller, run_policy
+from mpc.study.replay.baselines import TITLES, PolicyRun, check_controller, run_policy
 from mpc.study.replay.closed_loop import Progress
+from mpc.study.replay.comparison import add_baselines, baselines_for, count_runs
 from mpc.study.replay.cycle_log import Spread
 from mpc.study.replay.simulation import Simulation, set_up_simulation
-from mpc.system import InputError, NoResultError, System, load_system
+from mpc.system import InputError, System, load_system
 from mpc.system.results import tidy
 
 FILES = ("trajectory.csv", "cycles.csv", "summary.json", "report.html")
 
 _CONTROLLERS = tuple(name for name in TITLES if name != "record")
-_SHARED_KEYS = ("name", "start", "end", "steps", "adjustment", "explanations")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +37,16 @@ class Replay:
 
     def write(self, out: str | Path, units: str = "metric") -> None:
         """Write the two tables, the summary and the report into a folder."""
-        from mpc.study.reports.replay_and_plan import write_replay_report
-
-        trajectory, cycles, summary, report = (Path(out) / name for name in FILES)
+        trajectory, cycles = (Path(out) / name for name in FILES[:2])
         write_csv(self.trajectory, trajectory)
         write_csv(self.cycles, cycles)
+        self.write_summary(out, units)
+
+    def write_summary(self, out: str | Path, units: str = "metric") -> None:
+        """Write just the summary and the report, which are all that a baseline changes."""
+        from mpc.study.reports.replay_and_plan import write_replay_report
+
+        summary, report = (Path(out) / name for name in FILES[2:])
         write_json(self.summary, summary)
         shown = (self.system, self.summary, self.trajectory, self._actuals, self._widest)
         write_replay_report(*shown, report, units)
@@ -56,32 +63,37 @@ def replay(
     solver: SolverChoice = "auto",
     baselines: bool = False,
     progress: Progress | None = None,
+    checkpoint: Callable[[Replay], None] | None = None,
 ) -> Replay:
     """Run the controller against the simulated plant.
 
     With `baselines`, the summary compares it with other ways to run the same plant and inflows.
+    `checkpoint` gets the results so far after each run, and when Ctrl-C stops a baseline.
     """
     check_controller(controller, _CONTROLLERS)
     if controller == "foresight" and forecast not in (None, "perfect"):
         raise InputError(f"foresight knows the future, so it takes no forecast {forecast!r}")
     system = system if isinstance(system, System) else load_system(system)
     simulation = set_up_simulation(system, start, end, steps)
-    others = [name for name in BASELINES if baselines and name != controller]
-    if not recorded.recorded_columns(system, simulation.actuals):
-        others = [name for name in others if name != "record"]
+    parts = 1 + (count_runs(simulation, baselines_for(simulation, controller)) if baselines else 0)
+    numbers = count()
 
-    def share(number: int) -> Progress | None:
-        parts = 1 + len(set(others) - {"record"})
+    def share() -> Progress | None:
+        number = next(numbers)
         return (lambda done, of: progress(number * of + done, parts * of)) if progress else None
 
     result = as_replay(
-        simulation, run_policy(simulation, controller, forecast, solver, share(0), explain=True)
+        simulation, run_policy(simulation, controller, forecast, solver, share(), explain=True)
     )
+
+    def keep() -> None:
+        if checkpoint:
+            checkpoint(result)
+
     if baselines:
-        result.summary["baselines"] = [
-            _baseline(simulation, name, forecast, solver, share(number), result.summary)
-            for number, name in enumerate(others, start=1)
-        ]
+        add_baselines(simulation, result.summary, forecast, solver, share, keep)
+    else:
+        keep()
     return result
 
 
@@ -96,20 +108,3 @@ def as_replay(simulation: Simulation, policy: PolicyRun) -> Replay:
     )
     summary = policy.summary | ({"power_model": recorded.power_model(simulation)} if record else {})
     return Replay(system, trajectory, policy.cycles, summary, actuals, policy.cycle_log.widest)
-
-
-def _baseline(
-    simulation: Simulation,
-    name: str,
-    forecast: str | None,
-    solver: SolverChoice,
-    progress: Progress | None,
-    told: dict[str, Any],
-) -> dict[str, Any]:
-    """A baseline that fails is reported, and costs the replay nothing."""
-    try:
-        summary = run_policy(simulation, name, forecast, solver, progress).summary
-    except NoResultError as error:
-        return {"controller": name, "error": str(error)}
-    summary["notes"] = [note for note in summary["notes"] if note not in told["notes"]]
-    return {key: value for key, value in summary.items() if key not in _SHARED_KEYS}

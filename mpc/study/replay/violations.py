@@ -27,7 +27,7 @@ Why = Callable[[Rule, int], Reason]
 """Asked with a rule, and a step in which it was missed."""
 
 _COLUMNS = RECORDED | FLOW_COLUMNS
-_LEVEL_TOLERANCE = 1e-3  # m
+LEVEL_TOLERANCE = 1e-3  # m
 _TOLERANCE = 1e-4  # of the largest flow or power
 _TRICKLE = 1e-2  # m³/s
 
@@ -44,7 +44,7 @@ def shortfall(system: System, rule: Rule, actuals: Outlook, columns: Columns) ->
     values = values[:, plants].sum(axis=1)
     bound = actuals.mean(rule.value) * rule.per_step
     largest = np.nan_to_num(np.abs(values)).max()
-    tolerance = _LEVEL_TOLERANCE if quantity == "level" else 1e-3 + _TOLERANCE * largest
+    tolerance = LEVEL_TOLERANCE if quantity == "level" else 1e-3 + _TOLERANCE * largest
     if rule.is_ramp:
         before = np.array([getattr(r, f"initial_{quantity}") for r in reservoirs], dtype=float)
         values = np.diff(values, prepend=before.sum())
@@ -80,7 +80,7 @@ def _misses(
             r, pool = system.names.index(rule.reservoir), system.reservoirs[rule.reservoir].pool
             if pool and (lost := overtopped[:, r] * system.control.seconds).any():
                 held = pool.level.over(columns["volume_m3"][:, r] + lost) - actuals.mean(rule.value)
-                miss = np.where((lost > 0) & (held > _LEVEL_TOLERANCE), held, miss)
+                miss = np.where((lost > 0) & (held > LEVEL_TOLERANCE), held, miss)
                 detail = f"{lost.sum():.4g} m3 went over the dam, and count as if they were held"
         yield rule, miss, detail
     for r, (name, reservoir) in enumerate(system.reservoirs.items()):

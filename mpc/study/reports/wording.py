@@ -44,6 +44,33 @@ def policies(summary: dict[str, Any]) -> list[dict[str, Any]]:
     return rows
 
 
+def verdict(summary: dict[str, Any]) -> list[str]:
+    """Whether the replay beat the rule, and then what each knew. Empty if it was not compared."""
+    own, *others = policies(summary)
+    rule = next((policy for policy in others if policy["controller"] == "rule"), None)
+    if rule is None:
+        return []
+    who = "The controller" if own["controller"] in ("mpc", "cold") else own["title"]
+    knew = [f"{own['title']}: {own['knew']} {own['approach']}"]
+    if "error" in rule:
+        return [f"{who} could not be compared with the rule: {rule['error']}.", *knew]
+    value, theirs = own["adjusted_value"], rule["adjusted_value"]
+    gain = 100 * (value - theirs) / abs(theirs) if theirs else None
+    by = f" by {abs(gain):,.2f}\u00a0%" if gain else ""
+    if math.isclose(value, theirs, rel_tol=5e-5, abs_tol=1e-6):
+        text = f"{who} did not beat the rule: both have an adjusted value of {figure(value)}."
+    else:
+        result = f"beat the rule{by}" if value > theirs else f"lost to the rule{by}"
+        text = (
+            f"{who} {result}: an adjusted value of {figure(value, 5)} against {figure(theirs, 5)}."
+        )
+    for kind in ("limit", "goal"):  # money is not all: either side may have bought it with misses
+        if any(hours := [side[f"{kind}_missed_hours"] for side in (own, rule)]):
+            missed, by_rule = map(duration, hours)
+            text += f" It missed {kind}s for {missed}, and the rule for {by_rule}."
+    return [text, *knew, f"{rule['title']}: {rule['knew']} {rule['approach']}"]
+
+
 def fallbacks(summary: dict[str, Any]) -> list[str]:
     return [
         f"{count(each['cycles'], 'cycle')} fell back on {FALLBACKS[each['source']]}, "
