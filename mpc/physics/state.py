@@ -15,7 +15,7 @@ def _none() -> Array:
 
 @dataclass(frozen=True)
 class State:
-    """Arrays follow `system.names`. The last four are empty where they are not known."""
+    """Arrays follow `system.names`. The last five are empty where they are not known."""
 
     volume: Floats  # m³; 0 for a run-of-river plant
     arriving: Floats  # m³/s already under way, by step from now (`transit_steps`) and reservoir

@@ -58,9 +58,12 @@ def fit_inflows(inputs: Inputs, until: datetime, at: Array) -> InflowModel:
     known = ~np.isnan(total)
     mean = max(float(np.abs(total[known]).mean()), 1e-6)
     logs = np.log(np.maximum(total, 0.0) + (offset := 0.05 * mean))
-    anomaly = logs - seasonal(logs, seasons, seasons)
+    # Each harmonic takes some years of record to tell from chance.
+    years = known.sum() / 365.25
+    detail = int(np.clip(years / 2, 2, 6))
+    anomaly = logs - seasonal(logs, seasons, seasons, detail)
     variance = np.maximum(
-        seasonal(anomaly**2, seasons, np.append(seasons, at), 2),
+        seasonal(anomaly**2, seasons, np.append(seasons, at), detail),
         np.nanmean(anomaly**2) / 10 + 1e-12,
     )
     z, spread = anomaly / np.sqrt(variance[: len(total)]), np.sqrt(variance[len(total) :])
@@ -69,8 +72,8 @@ def fit_inflows(inputs: Inputs, until: datetime, at: Array) -> InflowModel:
     resolution = max(each.resolution for each in records.values())
     correlation, wider = _persistence(z, resolution, live / mean / 86400)
     # The logarithm is not quite normal, so centre it on the mean flow that was recorded.
-    level = seasonal(logs, seasons, at)
-    level += np.log(np.maximum(seasonal(np.exp(anomaly), seasons, at, 2), 0.5))
+    level = seasonal(logs, seasons, at, detail)
+    level += np.log(np.maximum(seasonal(np.exp(anomaly), seasons, at, detail), 0.5))
     spread = spread * wider
     usual = np.zeros_like(steady)
     for r, name in enumerate(names):
@@ -78,9 +81,7 @@ def fit_inflows(inputs: Inputs, until: datetime, at: Array) -> InflowModel:
             own = np.where(known, records[name].values, np.nan)
             usual[:, r] = np.maximum(seasonal(own, seasons, at, 2), np.nanmean(own) / 20).clip(1e-9)
     shares = usual / usual.sum(axis=1, keepdims=True)
-    return InflowModel(
-        level - spread**2 / 2, spread, offset, correlation, shares, steady, known.sum() / 365.25
-    )
+    return InflowModel(level - spread**2 / 2, spread, offset, correlation, shares, steady, years)
 
 
 def _persistence(z: Array, resolution: float, storage_days: float) -> tuple[float, float]:
@@ -88,7 +89,7 @@ def _persistence(z: Array, resolution: float, storage_days: float) -> tuple[floa
 
     A river has a short memory and a long one. The one that counts is on the scale of its storage.
     """
-    lag = max(round(np.clip(storage_days / 4, 1, 30)), round(resolution))
+    lag = max(round(np.clip(storage_days, 1, 30)), round(resolution))
     seen = float(
         np.clip(
             np.nan_to_num(np.nanmean(z[lag:] * z[:-lag]) / np.nanmean(z**2 + 1e-12)), 0.05, 0.995

@@ -53,7 +53,7 @@ def harmonics(seasons: Array, count: int) -> Array:
     return np.column_stack([np.ones(len(seasons)), np.cos(angles), np.sin(angles)])
 
 
-def seasonal(values: Array, seasons: Array, at: Array, count: int = 4) -> Array:
+def seasonal(values: Array, seasons: Array, at: Array, count: int) -> Array:
     """The least-squares fit of `count` harmonics to the known values, at other seasons."""
     known = ~np.isnan(values)
     weights = np.linalg.lstsq(harmonics(seasons[known], count), values[known], rcond=None)[0]

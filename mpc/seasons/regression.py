@@ -36,7 +36,7 @@ class Regression:
 
 def _samples(live: Array) -> Array:
     """Densest near the limits. Pools tend to be full or low together, but need not be."""
-    rng, count = np.random.default_rng(0), 40 + 25 * len(live)
+    rng, count = np.random.default_rng(0), min(40 + 25 * len(live), 140)
     common = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count))[:, None] / 2
     if len(live) == 1:
         return np.asarray(common * live)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from datetime import date
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -18,22 +19,28 @@ from mpc.system import Array, InputError, System
 from mpc.system.schema.sources import Source
 
 _DATE = re.compile(r"(?:\d{4}-)?(\d\d?)-(\d\d?)")
+_COMMENT = re.compile(r"(comment|note|remark)s?", re.IGNORECASE)
 _ONLY_SHOWN = ("value_dry", "value_wet")  # by `headrace water-values`
 
 
 class _Table:
     def __init__(self, raw: bytes) -> None:
         grid = split_rows(decode(raw, None)[0])
-        if len(grid.rows) < 2:
+        headed = ({"value", "intercept"} & {cell.lower() for cell in row} for row in grid.rows)
+        header = next((number for number, found in enumerate(headed) if found), 0)
+        rows, self.lines = grid.rows[header:], list(grid.lines[header + 1 :])
+        if len(rows) < 2:
             raise InputError("holds no values")
-        self.names, self.lines, self._rows = list(grid.rows[0]), list(grid.lines[1:]), grid.rows[1:]
+        columns = [
+            column
+            for column in zip_longest(*rows, fillvalue="")
+            if any(column) and not _COMMENT.fullmatch(column[0])
+        ]
+        self.names, *self._rows = zip(*columns, strict=True)
+        if "" in self.names:
+            raise InputError("a column has values, but no name")
         if len({name.lower() for name in self.names}) < len(self.names):
             raise InputError("two columns have the same name")
-        for line, row in zip(self.lines, self._rows, strict=True):
-            if len(row) != len(self.names):
-                raise InputError(
-                    f"line {line}: has {len(row)} cells, but the header has {len(self.names)}"
-                )
         cells = [cell for row in self._rows for cell in row]
         commas = grid.separator != "," and not any("." in cell for cell in cells)
         self._marks = Source.model_validate({"decimal": decimal_evidence(cells) or ".,"[commas]})

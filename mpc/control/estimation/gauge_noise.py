@@ -10,7 +10,7 @@ from mpc.control.estimation.estimate import Estimate, Gauge, Scatter
 from mpc.system import Reservoir, System
 
 ASSUMED = 0.01  # m, until readings show otherwise
-_MOST = 0.05  # m; more scatter than this is the inflow's, or a fault
+_MOST = 0.05  # m; the further the scatter is beyond this, the surer it is the inflow's
 _LEAST = 1e-4  # m
 _MEMORY = 48  # steps
 
@@ -42,9 +42,8 @@ def expected_scatter(scatter: Scatter, flow_per_metre: float, flow_variance: flo
 
 def seen_noise(scatter: Scatter, flow_per_metre: float, flow_variance: float) -> float:
     """m. It is 0 while the errors of the flows explain all the scatter."""
-    return min(
-        math.sqrt(max(scatter.variance - 2 * flow_variance, 0.0) / 6) / flow_per_metre, _MOST
-    )
+    noise = math.sqrt(max(scatter.variance - 2 * flow_variance, 0.0) / 6) / flow_per_metre
+    return noise if noise <= _MOST else max(_MOST**3 / noise**2, ASSUMED)
 
 
 def level_error(gauge: Gauge, area: float) -> float:

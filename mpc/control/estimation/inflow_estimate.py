@@ -40,8 +40,8 @@ def smoothed_bias(system: System, bias: float, error: float, variance: float) ->
 
 def limited_bias(bias: float, revision: float, inflow: float, nominal: float) -> float:
     """A forecast that is revised as the bias said takes its place. No bias is without bound."""
-    if abs(revision) > abs(bias) / 2:
-        bias = toward_zero(bias, revision)
+    if revision * bias > bias**2 / 2:
+        return 0.0
     return min(max(bias, -abs(inflow) - nominal), 10 * max(abs(inflow), nominal))
 
 

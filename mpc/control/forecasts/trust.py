@@ -13,8 +13,8 @@ from mpc.optimize import Conditions
 from mpc.physics.future_value import storages
 from mpc.system import Array, System
 
-_NOTABLE = 0.02  # of the live volume
-_LEAST = 0.02  # so that the far end of a plan still makes sense
+_NOTABLE = 0.015  # of the live volume
+_LEAST = 0.01  # so that the far end of a plan still makes sense
 _MEMORY = timedelta(days=30)
 _SURE = timedelta(days=1)  # the long-term model knows nothing of the hours within a day
 
