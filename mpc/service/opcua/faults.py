@@ -18,6 +18,7 @@ def alarms_of(faults: Faults) -> list[Alarm]:
 
 
 def describe(error: Exception, timeout: float) -> str:
-    if isinstance(error, TimeoutError):
+    # Some versions of asyncua wrap the timeout.
+    if isinstance(error.__cause__, TimeoutError) or isinstance(error, TimeoutError):
         return f"no answer within {timeout:g} s"
     return str(error) or type(error).__name__
