@@ -10,7 +10,7 @@ import pandas as pd
 
 from mpc import charts
 from mpc.common.files import write_csv, write_json
-from mpc.physics.future_value import KNOTS, marginal_values, storages
+from mpc.physics.future_value import KNOTS, hats, marginal_values, storages
 from mpc.seasons.learn import WETNESS
 from mpc.seasons.past import WEEKS
 from mpc.seasons.water_values import WaterValues, water_values_at
@@ -79,9 +79,7 @@ def _values(system: System, found: WaterValues) -> pd.DataFrame:
     def at(wetness: float) -> Array:
         if not found.learnt:
             return slopes[:, 0]
-        return np.tensordot(
-            [np.interp(wetness, WETNESS, one) for one in np.eye(len(WETNESS))], slopes, (0, 1)
-        )
+        return np.tensordot(hats(np.array(wetness), WETNESS), slopes, (0, 1))
 
     for p, r in enumerate(river.pools):
         volumes = np.zeros((WEEKS, len(KNOTS), len(system.names)))

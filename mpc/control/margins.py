@@ -12,7 +12,8 @@ from mpc.control.estimation.last_flows import gate_flows
 from mpc.physics.routing import as_array
 from mpc.physics.state import State
 from mpc.series import Outlook
-from mpc.system import Array, GateFlows, System
+from mpc.system import Array, GateFlows, Reservoir, System
+from mpc.system.schema.storage import Pool
 
 _MOST = 0.4  # of the live volume, for each margin, so that some range is left
 _MOST_FOR_RISK = 0.9  # likewise, for both margins together
@@ -34,9 +35,7 @@ def planning_state(
         if (pool := reservoir.pool) is None:
             continue
         area = 1 / pool.level.slope(volume.item(r))
-        low, high = (
-            pool.volume(outlook.at(0, x or 0.0)) for x in (reservoir.min_level, reservoir.max_level)
-        )
+        low, high = _limits(reservoir, pool, outlook)
         # Two standard deviations inside each limit; but no gate is opened just to get there.
         error = level_error(gauge, area)
         if low - error < volume[r] < high + error:
@@ -75,9 +74,13 @@ def _risk_margins(system: System, estimate: Estimate, outlook: Outlook) -> Array
         scale = error_scale(system, r, outlook.at(0, reservoir.inflow), gauge.bias)
         noise = level_error(gauge, 1 / pool.level.slope(estimate.state.volume.item(r)))
         margins[r] = np.multiply(bounds, scale * system.control.seconds) + noise
-        low, high = (
-            pool.volume(outlook.at(0, x or 0.0)) for x in (reservoir.min_level, reservoir.max_level)
-        )
+        low, high = _limits(reservoir, pool, outlook)
         if margins[r].sum() > (most := _MOST_FOR_RISK * max(high - low, 0.0)):
             margins[r] *= most / margins[r].sum()
     return margins
+
+
+def _limits(reservoir: Reservoir, pool: Pool, outlook: Outlook) -> list[float]:
+    """The volumes at min_level and max_level, in the first step."""
+    levels = (reservoir.min_level, reservoir.max_level)
+    return [pool.volume(outlook.at(0, level or 0.0)) for level in levels]

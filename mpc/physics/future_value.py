@@ -51,9 +51,9 @@ def _storages(below: tuple[int | None, ...], all_pools: tuple[Pool | None, ...])
     )
 
 
-def hats(fill: Array) -> Array:
-    """The weight of each knot at these shares, along a new last axis."""
-    return np.stack([np.interp(fill, KNOTS, one) for one in np.eye(len(KNOTS))], axis=-1)
+def hats(at: Array, knots: Array = KNOTS) -> Array:
+    """The weight of each knot in a linear interpolation, along a new last axis."""
+    return np.stack([np.interp(at, knots, one) for one in np.eye(len(knots))], axis=-1)
 
 
 def marginal_values(river: Storages, slopes: Array, volumes: Array) -> Array:

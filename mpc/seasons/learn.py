@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.interpolate import CubicSpline
 
-from mpc.physics.future_value import KNOTS
+from mpc.physics.future_value import KNOTS, hats
 from mpc.seasons.model import Model
 from mpc.seasons.past import DAYS, WEEKS
 from mpc.seasons.regression import Regression
@@ -120,9 +120,7 @@ def _simulate(model: Model, aims: Array) -> Array:
     for stage in np.tile(np.arange(len(aims)), 4):
         outcomes = rng.normal(size=(len(wetness), 1))
         local, errors = _inflows(model, stage, wetness, outcomes)
-        weights = np.stack(
-            [np.interp(wetness, WETNESS, one) for one in np.eye(len(WETNESS))], axis=1
-        )
+        weights = hats(wetness, WETNESS)
         future, aimed = _pieces(np.tensordot(weights, aims[stage], 1)), volume.copy()
         for run in range(len(wetness)):
             one = slice(run, run + 1)

@@ -71,6 +71,17 @@ def _lookup_2d(table: Array, first: float, second: float) -> float:
 
 
 @inner
+def _place(group: Array, knots: Array, volumes: Array) -> tuple[float, int]:
+    """A curve's share of its live volume, and the knot at which that piece begins."""
+    fill, knot = 0.0, len(knots) - 2
+    for p in range(len(group)):
+        fill += group[p] * volumes[p]
+    while knot and fill < knots[knot]:
+        knot -= 1
+    return fill, knot
+
+
+@inner
 def _value(
     river: River,
     season: Season,
@@ -118,12 +129,7 @@ def _value(
         missed += _LEVEL_MISSED * outside / 86400
     value = river.seconds * (earned / 3600 - missed * river.dearest)
     for curve in range(len(river.sizes)):
-        fill = 0.0
-        for p in range(len(end)):
-            fill += river.groups[curve, p] * end[p]
-        knot = len(river.knots) - 2
-        while knot and fill < river.knots[knot]:
-            knot -= 1
+        fill, knot = _place(river.groups[curve], river.knots, end)
         past, piece = fill - river.knots[knot], future[curve, knot]
         value += river.sizes[curve] * (piece[0] + past * (piece[1] + past * piece[2] / 2))
     return value
@@ -239,12 +245,7 @@ def expect(
                     carried[r] = passing
                     carried[river.below[r]] += passing
                 for curve in range(len(river.sizes)):
-                    fill = 0.0
-                    for p in range(len(river.live)):
-                        fill += river.groups[curve, p] * volume[p]
-                    knot = len(river.knots) - 2
-                    while knot and fill < river.knots[knot]:
-                        knot -= 1
+                    fill, knot = _place(river.groups[curve], river.knots, volume)
                     share = (fill - river.knots[knot]) / (river.knots[knot + 1] - river.knots[knot])
                     slope = own[curve, knot] + share * (own[curve, knot + 1] - own[curve, knot])
                     for p in range(len(river.live)):

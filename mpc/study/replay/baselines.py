@@ -107,11 +107,11 @@ def closed_loop_run(
         for note, count in cycle_log.notes.items()
         if note not in forecaster.notes
     ]
-    starts = [simulation.actuals.end_of(step - 1) for step in range(simulation.steps)]
+    end_of = simulation.actuals.end_of
     notes += [
         f"plant.faults: number {number}, the {fault.kind}, acts on no step of this run"
         for number, fault in enumerate(simulation.system.plant.faults, start=1)
-        if not any(map(fault.acts_at, starts))
+        if not any(fault.acts_at(end_of(step - 1)) for step in range(simulation.steps))
     ]
     return _policy_run(
         simulation, run, cycle_log, forecaster.mode, forecaster.knows, [*forecaster.notes, *notes]
