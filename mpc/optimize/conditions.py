@@ -12,6 +12,10 @@ from mpc.physics.state import State
 from mpc.series import Outlook
 from mpc.system import GATES, Array, GateFlows, System, Value
 
+# Before and after a step. The long-term model's wetness lasts for weeks, and one day's inflow, with
+# its showers and the weekly cycle of the plants above, is a noisy measure of that.
+_WETNESS_SPAN = (timedelta(hours=12), timedelta(days=2))
+
 
 @dataclass(frozen=True)
 class Pin:
@@ -79,13 +83,14 @@ class Conditions:
 
     @cached_property
     def future_slopes(self) -> Array:
-        """By member, step, curve and knot. How wet it is goes by the mean inflow over a day."""
-        outlook, total = self.outlook, self.inflow.sum(axis=2)
+        """By member, step, curve and knot. How wet it is goes by the mean inflow around a step."""
+        outlook, steps = self.outlook, np.arange(self.outlook.steps)
         assert outlook.future is not None
-        if (day := timedelta(days=1) // outlook.step) > 1:
-            near = np.abs(np.subtract.outer(*[np.arange(outlook.steps)] * 2)) <= day // 2
-            total = total @ (near / near.sum(axis=0))
-        return outlook.future.slopes_at(outlook.start, outlook.step, total)
+        before, after = (span // outlook.step for span in _WETNESS_SPAN)
+        first, past = np.maximum(steps - before, 0), np.minimum(steps + after + 1, len(steps))
+        sums = np.pad(self.inflow.sum(axis=2).cumsum(axis=1), ((0, 0), (1, 0)))
+        mean = (sums[:, past] - sums[:, first]) / (past - first)
+        return outlook.future.slopes_at(outlook.start, outlook.step, mean)
 
     @cached_property
     def withdrawal(self) -> Array:

@@ -161,6 +161,7 @@ def test_trust_falls_with_the_revisions_as_a_share_of_the_storage(tmp_path):
     """1.5 % of the live volume is 6 hm³."""
     system = lake(tmp_path)
     assert trust(system, Revisions(squares=(0.0, 0.0))).tolist() == [1, 1, 1]
+    assert trust(system, Revisions()).tolist() == [1, 0.01]  # no record yet, so only the first day
     weights = trust(system, Revisions(squares=(6e6**2, 6e6**2, 6e7**2)))
     assert weights == pytest.approx([1, np.exp(-1), np.exp(-2), 0.01])
 

@@ -43,9 +43,13 @@ def revised(last: Revisions, conditions: Conditions, steps: int) -> Revisions:
 
 
 def trust(system: System, revisions: Revisions) -> Array:
-    """By step, from 1 down. It stays at 1 for a forecast that is never revised."""
-    variance = np.append(0.0, np.cumsum(revisions.squares))
-    variance[: _SURE // system.control.step] = 0.0
+    """By step, from 1 down. It stays at 1 for a forecast that is never revised.
+
+    One that has had no chance to be revised has earned no trust yet.
+    """
+    sure = max(_SURE // system.control.step, 1)
+    variance = np.append(0.0, np.cumsum(revisions.squares or [np.inf] * sure))
+    variance[:sure] = 0.0
     return np.maximum(np.exp(-variance / (_NOTABLE * storages(system).live.sum()) ** 2), _LEAST)
 
 
