@@ -7,6 +7,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import factorial
 from typing import Any, Literal
 
 import numpy as np
@@ -16,10 +17,11 @@ from numpy.typing import ArrayLike
 from mpc.system.schema.fields import Array
 
 End = Literal["slope", "hold"]
-"""Past a table's end a curve keeps its last slope, or levels off and holds."""
+"""Past a table's end a curve keeps its last slope, or holds the value that it has there."""
 
 MAX_KNOTS = 24  # every knot costs time in every Newton step, so longer tables are thinned
-_LEVELLING = 0.1  # a held end levels off within this share of the last interval
+_LEVELLING = 0.1  # a held end levels off within this share of the table's last interval
+_STEP_WIDTH = 0.0025  # of a table's range: 5 cm in 20 m
 
 
 def horner(coefficients: Sequence[Any], x: Any) -> Any:
@@ -87,19 +89,23 @@ def polynomial(coefficients: Sequence[float]) -> Curve:
     return Curve(np.zeros(1), np.array([coefficients], dtype=float))
 
 
-def clipped_polynomial(
-    coefficients: ArrayLike, low: float, high: float, ends: tuple[End, End]
-) -> Curve:
-    """A polynomial that is trusted only between `low` and `high`."""
-    moved = poly.Polynomial(np.asarray(coefficients))(poly.Polynomial([low, 1.0])).coef
-    return Curve(*_extend(np.array([low, high]), moved[None], ends))
+def clipped_polynomial(coefficients: ArrayLike, rows: ArrayLike, ends: tuple[End, End]) -> Curve:
+    """A polynomial that is trusted only from the first to the last of `rows`."""
+    x = np.asarray(rows, dtype=float)
+    moved = poly.Polynomial(np.asarray(coefficients))(poly.Polynomial([x[0], 1.0])).coef
+    return Curve(*_extend(x, moved[None], ends))
 
 
 def interpolate(
     x: ArrayLike, y: ArrayLike, ends: tuple[End, End], flat_foot: bool = False
 ) -> Curve:
-    """A curve through a table that rises and falls only where the table does."""
+    """A curve through a table that rises and falls only where the table does.
+
+    Two rows at one x are a step.
+    """
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    if not np.diff(x).all():
+        return _stepped(x, y, ends, flat_foot)
 
     def through(rows: list[int]) -> Curve:
         slopes = _slopes(x[rows], y[rows])
@@ -118,6 +124,32 @@ def interpolate(
         rows = sorted([*rows, int(error.argmax())])
 
 
+def step_widths(x: ArrayLike) -> dict[float, float]:
+    """Each x that a table has twice, and how far above it the curve completes that step."""
+    values, counts = np.unique(np.asarray(x, dtype=float), return_counts=True)
+    widths = np.minimum(np.diff(values, append=np.inf) / 2, _STEP_WIDTH * np.ptp(values))
+    return dict(zip(values[counts > 1].tolist(), widths[counts > 1].tolist(), strict=True))
+
+
+def _stepped(x: Array, y: Array, ends: tuple[End, End], flat_foot: bool) -> Curve:
+    """The parts between steps are interpolated apart, so that a step does not bend them."""
+    widths, parts = step_widths(x), []
+    for rows in np.split(np.arange(len(x)), np.flatnonzero(np.diff(x) == 0) + 1):
+        if len(rows) > 1:
+            part = interpolate(x[rows], y[rows], ("slope", "slope"), flat_foot and not rows[0])
+            knots = part.origins[1:].copy()
+        else:
+            part, knots = polynomial([y[rows[0]], 0.0]), x[rows]
+        knots[0] += widths[knots[0]] if rows[0] else 0.0
+        parts.append((knots, part.over(knots), part.slope.over(knots)))
+    knots, values, slopes = map(np.concatenate, zip(*parts, strict=True))
+    for first in np.cumsum([len(part[0]) for part in parts[:-1]]) - 1:
+        step = slice(first, first + 2)
+        steepest = 3 * np.ptp(values[step]) / np.ptp(knots[step])  # or a small step overshoots
+        slopes[step] = slopes[step].clip(-steepest, steepest)
+    return Curve(*_extend(knots, _hermite(knots, values, slopes), ends))
+
+
 def interpolate_grid(x: ArrayLike, y: ArrayLike, z: ArrayLike, x_ends: tuple[End, End]) -> Surface:
     """A surface through z[i, j] at (x[i], y[j]) that levels off past either end of y."""
     x, y, z = (np.asarray(axis, dtype=float) for axis in (x, y, z))
@@ -131,7 +163,7 @@ def interpolate_grid(x: ArrayLike, y: ArrayLike, z: ArrayLike, x_ends: tuple[End
 
 def clipped_polynomial_2d(coefficients: Array, x: Array, y: Array) -> Surface:
     """A polynomial in (x - x[0], y - y[0]) that levels off outside the ranges of x and y."""
-    return _surface(x[[0, -1]], y[[0, -1]], coefficients.T[None, :, None, :], ("hold", "hold"))
+    return _surface(x, y, coefficients.T[None, :, None, :], ("hold", "hold"))
 
 
 def _surface(x: Array, y: Array, cells: Array, x_ends: tuple[End, End]) -> Surface:
@@ -169,33 +201,45 @@ def _secants(x: Array, y: Array) -> tuple[Array, Array]:
     return width, np.diff(y, axis=0) / width
 
 
-def _extend(knots: Array, pieces: Array, ends: tuple[End, End]) -> tuple[Array, Array]:
-    """Add the pieces beyond both ends. `pieces` is indexed by piece, power and anything else."""
-    powers = max(pieces.shape[1], 3)
+def _extend(rows: Array, pieces: Array, ends: tuple[End, End]) -> tuple[Array, Array]:
+    """Add both ends. `pieces` is indexed by piece, power and anything else.
+
+    There is a piece for each interval of `rows`, or one for all. A held end levels off inside the
+    table, so that the value which it holds is the table's own.
+    """
+    powers = max(pieces.shape[1], 4)
     pieces = np.pad(pieces, [(0, 0), (0, powers - pieces.shape[1])] + [(0, 0)] * (pieces.ndim - 2))
+    origins = rows[: len(pieces)]
 
     def piece(*terms: Array) -> Array:
         return np.stack([*terms, *[np.zeros_like(terms[0])] * (powers - len(terms))])
 
-    first, last = knots[1] - knots[0], knots[-1] - knots[-2]
-    value, slope = pieces[0, 0], pieces[0, 1]
+    def joining(start: Array, stop: Array, width: float) -> Array:
+        values, slopes = np.stack([start[:2], stop[:2]], axis=1)
+        return piece(*_hermite(np.array([0.0, width]), values, slopes)[0])
+
+    first, last = rows[1] - rows[0], rows[-1] - rows[-2]
+    foot, top = pieces[0], _shifted(pieces[-1], rows[-1] - origins[-1])
+    inner = list(zip(origins, pieces, strict=True))
     if ends[0] == "slope":
-        below = [(knots[0] - first, piece(value - slope * first, slope))]
+        below = [(rows[0] - first, piece(foot[0] - foot[1] * first, foot[1]))]
     else:
-        reach = _LEVELLING * first
-        floor = value - slope * reach / 2
-        below = [
-            (knots[0] - first, piece(floor)),
-            (knots[0] - reach, piece(floor, 0 * slope, slope / (2 * reach))),
-        ]
-    value, slope = horner(list(pieces[-1]), last), horner(list(poly.polyder(pieces[-1])), last)
+        below = [(rows[0] - first, piece(foot[0]))]
+        if foot[1].any():
+            reach = _LEVELLING * first
+            inner[0] = (rows[0] + reach, _shifted(foot, reach))
+            below.append((rows[0], joining(piece(foot[0]), inner[0][1], reach)))
     if ends[1] == "slope":
-        above = [(knots[-1], piece(value, slope))]
+        above = [(rows[-1], piece(top[0], top[1]))]
     else:
         reach = _LEVELLING * last
-        above = [
-            (knots[-1], piece(value, slope, -slope / (2 * reach))),
-            (knots[-1] + reach, piece(value + slope * reach / 2)),
-        ]
-    origins, extended = zip(*below, *zip(knots[:-1], pieces, strict=True), *above, strict=True)
-    return np.array(origins), np.stack(extended)
+        levelling = joining(_shifted(top, -reach), piece(top[0]), reach)
+        above = [(rows[-1] - reach, levelling), (rows[-1], piece(top[0]))]
+    starts, extended = zip(*below, *inner, *above, strict=True)
+    return np.array(starts), np.stack(extended)
+
+
+def _shifted(piece: Array, by: float) -> Array:
+    """The same polynomial about an origin that lies `by` further on: its Taylor series."""
+    terms = (horner(list(poly.polyder(piece, n)), by) / factorial(n) for n in range(len(piece)))
+    return np.stack(list(terms))

@@ -50,5 +50,8 @@ def _errors(curve: Curve | Surface, axes: list[Any], table: Any) -> tuple[float,
     middles = points
     for axis in range(points[0].ndim):
         middles = [(np.delete(a, 0, axis) + np.delete(a, -1, axis)) / 2 for a in middles]
+    if points[0].ndim == 1:  # a step has no middle, and the curve takes its second row just above
+        apart = np.diff(points[0]) > 0
+        points, middles = [a[np.r_[True, apart]] for a in points], [a[apart] for a in middles]
     error, bow = (np.abs(np.vectorize(curve)(*at) - z).max() for *at, z in (points, middles))
     return float(error), float(bow)

@@ -24,6 +24,8 @@ from mpc.system.schema.fields import (
     Polynomial,
     RisingFlows,
     RisingLevels,
+    SteppedFlows,
+    SteppedLevels,
     Table,
     Value,
 )
@@ -73,19 +75,17 @@ class Tailwater(Table):
     @cached_property
     def curve(self) -> Curve | Surface | None:
         """Of outflow; a surface is of outflow and the next pool's level."""
-        if self.downstream_level:
-            ends: tuple[curves.End, curves.End] = ("slope", "slope")
-            return curves.interpolate_grid(self.flow, self.downstream_level, self.level.T, ends)
         if self.flow:
-            return curves.interpolate(
-                self.flow, self.level, ("hold" if self.flow[0] else "slope", "slope")
-            )
+            ends: tuple[curves.End, curves.End] = ("hold" if self.flow[0] else "slope", "slope")
+            if self.downstream_level:
+                return curves.interpolate_grid(self.flow, self.downstream_level, self.level.T, ends)
+            return curves.interpolate(self.flow, self.level, ends)
         if not self.polynomial:
             return None
         slope = poly.Polynomial(self.polynomial).trim().deriv()
         peaks = [flow for flow in curves.real_roots(slope) if flow > 0 > slope.deriv()(flow)]
         if peaks:  # a river does not fall in a flood because a fit turns over
-            return curves.clipped_polynomial(self.polynomial, 0, min(peaks), ("slope", "slope"))
+            return curves.clipped_polynomial(self.polynomial, [0, min(peaks)], ("slope", "slope"))
         return curves.polynomial(self.polynomial)
 
 
@@ -95,7 +95,7 @@ class Efficiency(Table):
 
     fixed: Fraction | None = None
     polynomial: Polynomial = ()
-    flow: RisingFlows = ()
+    flow: SteppedFlows = ()
     head: RisingLevels = ()
     efficiency: Annotated[Any, _grid("fraction")] = None
 
@@ -107,6 +107,8 @@ class Efficiency(Table):
             _check_shape("efficiency", self.efficiency, len(self.flow), len(self.head), "head")
             if not 0 <= self.efficiency.min() <= self.efficiency.max() <= 1:
                 raise InputError("efficiencies must lie between 0 and 1; write 0.85, not 85")
+            if self.head and (steps := curves.step_widths(self.flow)):
+                raise InputError(f"a hill chart takes no step, but has flow {min(steps):g} twice")
         return self
 
     @cached_property
@@ -116,7 +118,7 @@ class Efficiency(Table):
             return curves.polynomial(self.polynomial or [self.fixed or 0.0])
         flow, head = np.array(self.flow), np.array(self.head or [0.0, 1.0])
         table = self.efficiency.T if self.head else np.tile(self.efficiency[:, None], 2)
-        fit = _low_order_fit(flow, head, table)
+        fit = None if curves.step_widths(flow) else _low_order_fit(flow, head, table)
         if self.head:
             if fit is None:
                 return curves.interpolate_grid(flow, head, table, ("hold", "hold"))
@@ -124,7 +126,7 @@ class Efficiency(Table):
         if fit is None:
             return curves.interpolate(flow, self.efficiency, ("hold", "hold"))
         unmoved = poly.Polynomial(fit[:, 0])(poly.Polynomial([-flow[0], 1.0])).coef
-        return curves.clipped_polynomial(unmoved, flow[0], flow[-1], ("hold", "hold"))
+        return curves.clipped_polynomial(unmoved, flow, ("hold", "hold"))
 
     def at(self, flow: float, head: float) -> float:
         curve = self.curve
@@ -192,7 +194,7 @@ class Rating(Table):
 class HeadRating(Rating):
     forms = ("fixed", "head flow")
 
-    head: RisingLevels = ()
+    head: SteppedLevels = ()
 
     @property
     def axis(self) -> tuple[float, ...]:
@@ -202,7 +204,7 @@ class HeadRating(Rating):
 class LevelRating(Rating):
     forms = ("fixed", "level flow")
 
-    level: RisingLevels = ()
+    level: SteppedLevels = ()
 
     @property
     def axis(self) -> tuple[float, ...]:
@@ -218,8 +220,8 @@ class LevelRating(Rating):
 class Overflow(Table):
     """Flow over an ungated crest, by the level at the step's end."""
 
-    level: RisingLevels
-    flow: RisingFlows
+    level: SteppedLevels
+    flow: tuple[Flow, ...]
 
     @model_validator(mode="after")
     def _from_the_crest(self) -> Self:
@@ -227,6 +229,8 @@ class Overflow(Table):
             raise InputError(f"{len(self.level)} levels, but {len(self.flow)} flows")
         if self.flow[0] != 0:
             raise InputError("the table must start at the crest, with a flow of 0")
+        if (np.diff(self.flow) < 0).any() or not self.flow[-1]:
+            raise InputError("flow must rise with the level")
         return self
 
     @cached_property

@@ -28,6 +28,7 @@ ValueOf = Callable[[Value], float]
 """Gives a constant's or a series' value in the step at hand."""
 
 MAX_TABLE_ROWS = 20_000
+MAX_TABLE_STEPS = 24
 
 
 class Table(BaseModel):
@@ -116,6 +117,18 @@ def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
     return values
 
 
+def _stepped(values: tuple[float, ...]) -> tuple[float, ...]:
+    """They rise, but one may stand twice, for a step such as at a gate's sill."""
+    for row, (before, after) in enumerate(pairwise(values), start=2):
+        if after < before or values[0] == values[-1]:
+            raise InputError(f"must rise, but entry {row} is {after:g} after {before:g}")
+        if row > 2 and after == values[row - 3]:
+            raise InputError(f"has {after:g} three times; a step has it twice")
+    if (steps := len(values) - len(set(values))) > MAX_TABLE_STEPS:
+        raise InputError(f"repeats {steps} values, as steps; the limit is {MAX_TABLE_STEPS}")
+    return values
+
+
 def parse_time(given: object) -> datetime:
     """A moment in UTC. A time without an offset is UTC, and a date is its midnight."""
     moment = given
@@ -167,4 +180,6 @@ WaterValue = Annotated[Value, _varying("water_value")]
 
 RisingLevels = Annotated[tuple[Level, ...], Rows, Rising]
 RisingFlows = Annotated[tuple[Flow, ...], Rows, Rising]
+SteppedLevels = Annotated[tuple[Level, ...], Rows, AfterValidator(_stepped)]
+SteppedFlows = Annotated[tuple[Flow, ...], Rows, AfterValidator(_stepped)]
 Polynomial = Annotated[tuple[Number, ...], Field(min_length=1, max_length=12)]

@@ -96,6 +96,17 @@ class Storage(Table):
                 volumes[row] = parse_quantity(volume, "volume") / factor
         return {**given, "volume": volumes}
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_the_bottom(cls, given: Any) -> Any:
+        """A survey may list several dry levels first. The highest of them is the bottom."""
+        table = given if isinstance(given, dict) else {}
+        level, volume = table.get("level"), table.get("volume")
+        if not (isinstance(level, list) and isinstance(volume, list) and len(level) == len(volume)):
+            return given
+        dry = next((row - 1 for row, each in enumerate(volume) if each != volume[0]), 0)
+        return {**table, "level": level[dry:], "volume": volume[dry:]}
+
     @model_validator(mode="after")
     def _sound(self) -> Self:
         if "area" in self.model_fields_set and self.area <= 0:
@@ -137,7 +148,7 @@ class Storage(Table):
             factor = unit_factor(self.volume_unit, "volume")
             in_m3 = np.array(level.coef, dtype=float) / factor ** np.arange(len(level.coef))
             span = first * factor, last * factor
-            return curves.clipped_polynomial(in_m3, *span, ("slope", "slope")), span[1]
+            return curves.clipped_polynomial(in_m3, span, ("slope", "slope")), span[1]
         raise InputError(
             f"storage.polynomial must rise from {lowest:g} m to {highest:g} m as the volume "
             "grows; list its coefficients from the constant term up"
