@@ -8,6 +8,7 @@ from typing import Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from mpc.common.errors import InputError
+from mpc.common.money import money_factor
 
 GRAVITY = 9.81  # m/s²
 DENSITY = 1000.0  # kg/m³
@@ -52,21 +53,16 @@ _SPELLINGS = {
     "cmsd": "m**3/s*day",
     "maf": "megaacft",
     "mgd": "megagallon/day",
-    "w": "W",
-    "mw": "MW",
-    "kw": "kW",
-    "gw": "GW",
-    "mwh": "MWh",
-    "kwh": "kWh",
-    "gwh": "GWh",
+    **dict.fromkeys(["bcm", "gm3"], "km**3"),
     "%": "percent",
     "-": "1",
 }
-_CURRENCY = re.compile(
-    r"(?:(?P<cents>c|ct|cents?|¢|p|rp\.?|øre|öre)|[a-z]{3}|euros?|[a-z]{0,2}\$|€|£|kr)?"
-    r"\s*(?:/|per\s)\s*(?P<per>.+)",
-    re.IGNORECASE,
-)
+_WATTS = re.compile(r"(?P<prefix>[kmgt]?)w(?P<hours>[-·* ]?(?:h|hrs?|hours?))?", re.IGNORECASE)
+_MULTIPLES = {"thousand": "1e3", "million": "1e6", "mio": "1e6"}
+_PER = re.compile(r"(?P<worth>[^/]*?)\s*(?:/|\bper\s)\s*(?P<per>.+)", re.IGNORECASE)
+# These say milli, where mega is likelier meant. All in one letter case, they are taken as mega.
+_MILLI_OR_MEGA = re.compile(r"(?<![A-Za-z])m(?=W|L\b)")
+_SMALL_PREFIX = re.compile(r"deci|centi|milli|micro|nano|pico|femto|atto|zepto|yocto|ronto|quecto")
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 _SPANS = re.compile(r"(?<=[a-z])\s*(?=\d+\.?\d*\s*[a-z])(?<![\d.]e)")  # between "1h" and "30min"
 _SECONDS = {
@@ -93,10 +89,14 @@ def _for_pint(unit: str) -> str:
     unit = unit.strip().replace("³", "3").replace("²", "2")
     if unit.lower() in _SPELLINGS:
         return _SPELLINGS[unit.lower()]
+    if watts := _WATTS.fullmatch(unit):
+        return watts["prefix"].upper().replace("K", "k") + ("Wh" if watts["hours"] else "W")
     if "/" in unit:
         return "/".join(f"({_for_pint(part)})" for part in unit.split("/"))
     if many := re.fullmatch(r"(10{3,6}|1e[369]|10\^[369]) ?([A-Za-z].*)", unit):
         return f"{many[1].replace('0^', 'e')}*({_for_pint(many[2])})"
+    if many := re.fullmatch(r"(?i)(thousand|million|mio)[s.]? (?:of )?(.+)", unit):
+        return f"{_MULTIPLES[many[1].lower()]}*({_for_pint(many[2])})"
     if not re.fullmatch(r"1|[A-Za-zµ_ ]+(?:(?:\^|\*\*)?[23])?", unit):
         raise ValueError(unit)
     # Headers come in any case, and "Mm" is never a megametre.
@@ -106,22 +106,79 @@ def _for_pint(unit: str) -> str:
 @cache
 def unit_factor(unit: str, kind: Kind) -> float:
     """What to multiply a number in `unit` by to get the inner unit of `kind`."""
-    text, coin = unit, 1.0
-    if kind in ("price", "water_value") and (money := _CURRENCY.fullmatch(unit.strip())):
-        text, coin = f"1/{money['per']}", 0.01 if money["cents"] else 1.0
+    text, worth = unit, 1.0
+    if kind in ("price", "water_value") and (parts := _PER.fullmatch(unit.strip())):
+        text, worth = f"1/{parts['per']}", _worth(parts["worth"], unit, kind)
     if text == INNER_UNIT[kind]:
-        return coin
-    registry = _registry()
+        return worth
+    one = _one(text, unit)
+    inner = _one(INNER_UNIT[kind], unit)
+    if one.dimensionality != inner.dimensionality:
+        raise _not_of_kind(unit, kind)
+    return worth * float((one / inner).to("").magnitude)
+
+
+def worth_in(unit: str) -> Literal["energy", "revenue"] | None:
+    """The objective in whose terms a water value is given, if its unit says."""
+    worth = parts["worth"] if (parts := _PER.fullmatch(unit.strip())) else ""
+    return "revenue" if money_factor(worth) else "energy" if _WATTS.fullmatch(worth) else None
+
+
+def without_doubt(unit: str) -> str:
+    """A unit with any milli read as mega, and any unknown currency as whole money."""
+    unit = _MILLI_OR_MEGA.sub("M", unit)
+    parts = _PER.fullmatch(unit.strip())
+    if parts and not money_factor(parts["worth"]) and not is_unit(parts["worth"]):
+        return f"/{parts['per']}"
+    return unit
+
+
+def _worth(text: str, unit: str, kind: Kind) -> float:
+    """Whole units of money or, for the water's value, MWh."""
+    if text in ("", "1"):
+        return 1.0
+    if factor := money_factor(text):
+        return factor
+    if kind == "water_value" and (watts := _WATTS.fullmatch(text)) and watts["hours"]:
+        return float(_one(text, unit).to("MWh").magnitude)
+    if is_unit(text) and len(text) > 3:
+        raise _not_of_kind(unit, kind)
+    raise InputError(
+        f"{unit!r} is not a unit of {kind.replace('_', ' ')}: {text!r} is no known currency; "
+        'write its code, as in "EUR", "kEUR" or "ct"'
+    )
+
+
+def _one(text: str, unit: str) -> Any:
+    """One `text` as pint's quantity. Messages name `unit`, which it is part of."""
+    if _MILLI_OR_MEGA.search(text):
+        raise InputError(f"{unit!r} has m for milli; mega is {_MILLI_OR_MEGA.sub('M', unit)!r}")
     try:
-        one = registry.Quantity(registry.parse_expression(_for_pint(text)))
+        one = _registry().Quantity(_registry().parse_expression(_for_pint(text)))
     except Exception:  # pint's parser fails in many ways
         raise InputError(f"unknown unit {unit!r}") from None
-    inner = registry.Quantity(registry.parse_expression(_for_pint(INNER_UNIT[kind])))
-    if one.dimensionality != inner.dimensionality:
+    if any(_has_doubtful_prefix(name, abs(power)) for name, power in one.unit_items()):
         raise InputError(
-            f"{unit!r} is not a unit of {kind.replace('_', ' ')}, as {INNER_UNIT[kind]} is"
+            f"the prefix of {unit!r} can be read in several ways; write the multiple as a number, "
+            'as in "1000 ft3" or "1e6 m2"'
         )
-    return coin * float((one / inner).to("").magnitude)
+    return one
+
+
+def _has_doubtful_prefix(name: str, power: float) -> bool:
+    """M is milli, thousand or million, and the trade's kft3 is 1000 ft³, not (1000 ft)³."""
+    if name in ("millimeter", "centimeter", "decimeter"):
+        return name == "millimeter" and power != 1
+    prefixed = bool(_registry().parse_unit_name(name)[0][0])
+    if prefixed and power != 1 and not name.endswith("meter"):
+        return True
+    return prefixed and _SMALL_PREFIX.match(name) is not None
+
+
+def _not_of_kind(unit: str, kind: Kind) -> InputError:
+    return InputError(
+        f"{unit!r} is not a unit of {kind.replace('_', ' ')}, as {INNER_UNIT[kind]} is"
+    )
 
 
 def is_unit(unit: str) -> bool:
@@ -133,8 +190,22 @@ def is_unit(unit: str) -> bool:
     return True
 
 
+def is_unit_of(unit: str, kind: Kind) -> bool:
+    try:
+        unit_factor(unit, kind)
+    except InputError:
+        return False
+    return True
+
+
 def looks_like_quantity(text: str) -> bool:
     return _QUANTITY.fullmatch(text) is not None
+
+
+def unit_of(given: object) -> str:
+    """The unit of a string such as "130 kcfs"; empty for all else."""
+    match = _QUANTITY.fullmatch(given) if isinstance(given, str) else None
+    return match[2] if match else ""
 
 
 def parse_quantity(given: object, kind: Kind) -> float:

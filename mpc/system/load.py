@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from mpc.common.errors import InputError, suggest
 from mpc.common.files import marked_encoding
+from mpc.common.units import is_unit_of, unit_of, without_doubt, worth_in
 from mpc.system.river import System
 from mpc.system.schema.fields import UnknownKeyError
 from mpc.system.schema.gates import GATES
@@ -54,8 +55,51 @@ def build_system(
         content["series"] = lifted
     system = validate(System, content, Path(path), {"series": tuple(lifted)})
     system._path, system._document = Path(path), plain
+    _check_water_values(system, content)
     true_system(system)  # so that a mistake under [plant] shows now
     return system
+
+
+def build_stored_system(document: Mapping[str, Any], path: str | Path) -> System:
+    """As `build_system`, but a unit that would be refused today is read as it was when stored."""
+    try:
+        return build_system(document, path)
+    except InputError:
+        objective = document.get("objective", {}).get("maximize", "energy")
+        system = build_system(_restated(document, objective), path)
+    as_stored = system.model_copy()
+    as_stored._document = dict(document)
+    vars(system)["version"] = as_stored.version  # stored cycles refer to it
+    return system
+
+
+def _restated(content: Any, objective: str, key: str = "") -> Any:
+    if isinstance(content, Mapping):
+        return {name: _restated(item, objective, name) for name, item in content.items()}
+    if isinstance(content, list):
+        return [_restated(item, objective, key) for item in content]
+    unit = content if key.endswith("unit") else unit_of(content)
+    if not (isinstance(content, str) and unit) or key in ("name", "file", "column"):
+        return content
+    plain = without_doubt(unit)
+    if worth_in(plain) not in (None, objective) and is_unit_of(plain, "water_value"):
+        plain = f"/{re.split('/|per ', plain, maxsplit=1)[1]}"
+    return content.replace(unit, plain)
+
+
+def _check_water_values(system: System, content: dict[str, Any]) -> None:
+    """Money cannot be added to energy."""
+    for name, reservoir in system.reservoirs.items():
+        units = [unit_of(content["reservoirs"][name].get("water_value"))]
+        if isinstance(reservoir.water_value, str):
+            source = system.series[reservoir.water_value]
+            units = [source.unit or "", *map(unit_of, source.value)]
+        for unit in units:
+            if (terms := worth_in(unit)) not in (None, system.objective.maximize):
+                raise InputError(
+                    f"{system.path}: reservoirs.{name}.water_value: {unit!r} values water as "
+                    f"{terms}, but objective.maximize is {system.objective.maximize!r}"
+                )
 
 
 def true_system(system: System) -> System:

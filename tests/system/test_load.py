@@ -1,10 +1,14 @@
 """A mistake gets one message with the file and the key; an ordinary file just reads."""
 
+import hashlib
+import json
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mpc.system import InputError, build_system, load_system
+from mpc.system.load import build_stored_system
 from tests.rivers import document, pool
 
 TEXT = """\
@@ -88,6 +92,8 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline)
         ("reservoirs.a.tailwater", 300, "reservoirs.a.tailwater: at 300 m it leaves no head"),
         ("reservoirs.a.tailwater", {"flow": [0, 1], "level": [1, 2, 3]}, "level needs 2 numbers"),
         ("reservoirs.a.evaporation", 4, '"4 mm/d"'),
+        ("reservoirs.a.water_value", "2 ct/m3", "as revenue, but objective.maximize is 'energy'"),
+        ("reservoirs.a.water_value", {"date": ["01-01"], "value": ["1 $/af"]}, "as revenue"),
         ("reservoirs.a.level", 100, "run-of-river"),
         ("control.horizon", "90min", "control: horizon 90min is not a whole number of steps"),
         ("control.step", "1m", "control.step: '1m' is not a duration"),
@@ -141,6 +147,24 @@ def test_volumes_may_carry_their_unit():
     storage = {"level": [90, 100, 120], "volume": ["0 af", "2000000 m3", 5], "volume_unit": "hm3"}
     system = build_system(river(), overrides={"reservoirs.a.storage": storage})
     assert system.reservoirs["a"].storage.volume_m3 == pytest.approx([0, 2e6, 5e6])
+
+
+def test_a_water_value_in_energy_needs_that_objective():
+    content = document({"a": pool(water_value="0.13 kWh/m3")})
+    assert build_system(content).reservoirs["a"].water_value == pytest.approx(1.3e-4)
+    with pytest.raises(InputError, match="as energy"):
+        build_system(content | {"objective": {"maximize": "revenue", "price": 1}})
+
+
+def test_a_stored_system_opens_with_units_that_a_file_may_not_have():
+    turbine = {"max_flow": "100 m3/s", "max_power": "50 mW", "efficiency": 0.9}
+    content = document({"a": pool(turbine=turbine, water_value="2 EUR/m3")})
+    content["objective"] = {"price": "7 abc/MWh"}
+    stored = json.dumps(content, default=str)
+    system = build_stored_system(json.loads(stored), "river.toml")
+    a = system.reservoirs["a"]
+    assert (a.turbine.max_power, a.water_value, system.objective.price) == (50, 2, 7)
+    assert system.version == hashlib.sha256(stored.encode()).hexdigest()[:16]
 
 
 def test_an_override_reaches_a_name_with_a_dot():

@@ -1,3 +1,4 @@
+import re
 from datetime import datetime, timedelta
 
 import pytest
@@ -37,7 +38,13 @@ ACRE_FOOT = 43560 * CUBIC_FOOT
         ("price", 1000, ["USD/kWh"]),
         ("evaporation", 0.001 / 86400, ["mm/d", "Mm/Day"]),
         ("fraction", 0.01, ["%"]),
-        ("water_value", 1e-6, ["EUR/hm3"]),
+        ("water_value", 1e-6, ["EUR/hm3", "MWh/Mm3", "Wh/m3"]),
+        ("water_value", 1e-3, ["kWh/m3", "KWH/M3", "GWh/hm3", "k$/hm3", "kEUR/Mm3", "$/1000 m3"]),
+        ("water_value", 1, ["M€/hm3", "MNOK/Mm3", "Mio. EUR/hm3"]),
+        ("price", 1, ["$/MWHr", "USD/MWH", "eur/mw-h", "GBP/MWh", "C$/MWh", "mills/kWh", "k$/GWh"]),
+        ("price", 10, ["cts/kWh", "ore/kWh", "c€/kWh", "EURct/kWh", "USc/kWh", "GBp/kWh", "p/kWh"]),
+        ("price", 1000, ["k$/MWh", "KES/kWh", "kr/kWh"]),
+        ("volume", 1e6 * CUBIC_FOOT, ["million ft3", "1e6 ft3"]),
     ],
 )
 def test_the_trades_spellings(kind, factor, spellings):
@@ -59,6 +66,23 @@ def test_the_trades_spellings(kind, factor, spellings):
 def test_bad_quantities(given, message):
     with pytest.raises(InputError, match=message):
         parse_quantity(given, "flow")
+
+
+@pytest.mark.parametrize(
+    ("kind", "spellings"),
+    [
+        ("volume", ["Mft3", "mft3", "kft3", "Macft", "mL", "PL"]),
+        ("flow", ["Mft3/d", "mL/d", "kft3/s", "m3/ms"]),
+        ("area", ["Mm2", "Mha"]),
+        ("power", ["mW", "MWh"]),
+        ("price", ["abc/MWh", "kWh/MWh", "m€/MWh", "c$/kWh", "EUR/mWh", "TEUR/MWh", "P/kWh"]),
+        ("water_value", ["mWh/m3", "kW/m3", "cfs/m3", "$/Mft3"]),
+    ],
+)
+def test_a_unit_that_could_be_misread_is_refused(kind, spellings):
+    for unit in spellings:
+        with pytest.raises(InputError, match=re.escape(repr(unit))):
+            unit_factor(unit, kind)
 
 
 def test_durations():
