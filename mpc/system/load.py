@@ -1,7 +1,6 @@
 """From a TOML file to a `System`, or to one message that names the file and the key."""
 
 import json
-import logging
 import re
 import tomllib
 from collections.abc import Mapping
@@ -11,17 +10,17 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from mpc.common.errors import InputError, suggest
-from mpc.common.files import marked_encoding
+from mpc.common.text import decode_text
 from mpc.common.units import is_unit_of, unit_of, without_doubt, worth_in
 from mpc.system.river import System
 from mpc.system.schema.fields import UnknownKeyError
 from mpc.system.schema.gates import GATES
+from mpc.system.table_files.inline import inline_tables
 
 MAX_BYTES = 5_000_000
 MAX_NESTING = 20
 
 Model = TypeVar("Model", bound=BaseModel)
-log = logging.getLogger(__name__)
 
 _PLAIN_WORDS = {
     "missing": "is missing",
@@ -44,10 +43,11 @@ def build_system(
     path: str | Path = "system.toml",
     overrides: Mapping[str, Any] | None = None,
 ) -> System:
-    """Validate a system file's content. Its series' files are looked for beside `path`."""
+    """Validate a system file's content. The files that it names are looked for beside `path`."""
     plain = json.loads(json.dumps(document, default=str))
     for key, value in (overrides or {}).items():
         _override(plain, key, json.loads(json.dumps(value, default=str)), Path(path))
+    plain = inline_tables(plain, Path(path))
     declared = plain.get("series", {})
     lifted = dict(declared) if isinstance(declared, dict) else {}
     content = {k: v if k == "series" else _lift(v, k, lifted) for k, v in plain.items()}
@@ -137,7 +137,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 10**6} MB")
     too_deep = InputError(f"{path}: nested deeper than the limit of {MAX_NESTING} levels")
-    text = re.sub(r"\r\n?", "\n", _decode(raw, path)).rstrip("\x1a")
+    text = decode_text(raw, path)
     if re.search(rf"(?m)^[ \t\[]*(?:[\w\"'-]+\.){{{MAX_NESTING}}}", text):
         raise too_deep  # the parser takes quadratic time over such a key
     try:
@@ -158,14 +158,6 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _culprit(text: str, error: Exception) -> str:
     match = re.search(r"line (\d+)", str(error))
     return f": {text.split(chr(10))[int(match[1]) - 1].strip()[:100]!r}" if match else ""
-
-
-def _decode(raw: bytes, path: Path) -> str:
-    try:
-        return raw.decode(marked_encoding(raw) or "utf-8").lstrip("\ufeff")
-    except UnicodeDecodeError:
-        log.warning("%s is not UTF-8; reading it as Windows-1252, so check any accents", path)
-        return raw.decode("cp1252", errors="replace")
 
 
 def _override(document: dict[str, Any], key: str, value: Any, path: Path) -> None:
