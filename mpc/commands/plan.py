@@ -13,6 +13,7 @@ from mpc.physics.state import initial_state
 from mpc.seasons import valuer
 from mpc.series import Outlook, load_inputs, write_pi_xml
 from mpc.series.actuals import collapse
+from mpc.study.notes import short_horizon, system_notes
 from mpc.system import System, load_system
 
 
@@ -65,4 +66,5 @@ def first_outlook(system: System, start: datetime | str | None = None) -> Outloo
         outlook = collapse(outlook)
     if add_water_values := valuer(inputs):
         outlook = add_water_values(outlook)
-    return replace(outlook, notes=(*inputs.notes, *outlook.notes))
+    own = (*short_horizon(system, outlook), *system_notes(inputs, outlook))
+    return replace(outlook, notes=(*inputs.notes, *outlook.notes, *own))

@@ -38,7 +38,7 @@ class Signal:
     @property
     def instant(self) -> bool:
         """A step's value is the one at its end; otherwise it is the mean over the step."""
-        return self.kind in ("level", "water_value")
+        return self.kind in ("level", "volume", "water_value")
 
     @property
     def planned_on(self) -> bool:
@@ -89,7 +89,8 @@ def _places(
                 value = getattr(gate.limits, key)
                 yield f"reservoirs.{name}.{gate.key}.{key}", value, kind, "schedule", False
         for key, series in reservoir.recorded:
-            yield f"reservoirs.{name}.recorded.{key}", series, kind_of(key), "record", True
+            kind = "volume" if key == "storage" else kind_of(key)
+            yield f"reservoirs.{name}.recorded.{key}", series, kind, "record", True
     for number, goal in enumerate(goals, start=1):
         for sense in SENSES:
             key = f"goals[{number}].{sense}"

@@ -10,9 +10,11 @@ from typer.testing import CliRunner
 import mpc
 from mpc import cli
 from mpc.study.replay import baselines
+from mpc.study.replay.recorded import run_record
+from mpc.study.replay.simulation import set_up_simulation
 from mpc.study.reports.wording import verdict
 from mpc.system import build_system
-from tests.rivers import column, document, pool
+from tests.rivers import column, document, on_disk, pool
 
 MW = 9.81e-3 * 0.9  # of 1 m³/s and 1 m of head, in `pool`'s turbine
 LAKE = """
@@ -114,6 +116,31 @@ def test_the_verdict(value, words):
     )
     assert words in first and first.endswith("limits for 0\u00a0h, and the rule for 5\u00a0h.")
     assert "It knew." in knew[0] and "the same forecast" in knew[1]
+
+
+@pytest.mark.parametrize(
+    ("given", "cap", "turbine"),
+    [
+        ({"spill": [0, 70]}, 1000, [50, 60]),
+        ({"turbine": [50, 60]}, 1000, [50, 60]),
+        ({}, 1000, [50, 100]),
+        ({}, 80 * 106 * MW, [50, 80]),
+    ],
+)
+def test_a_record_of_storage_and_total_outflow(tmp_path, given, cap, turbine):
+    """5.76 hm³ is 16 m over the bottom, at 106 m."""
+    series = {"storage": [5.76e6] * 2, "outflow": [50, 130], **given}
+    machine = {"max_flow": 100, "max_power": cap, "efficiency": 0.9}
+    lake = pool(spillway={}, turbine=machine, recorded={name: name for name in series})
+    system = on_disk(tmp_path, document({"lake": lake}, 2), series)
+    result = mpc.replay(system, steps=2, controller="rule")
+    table = result.trajectory
+    assert column(table, "recorded_level_m") == pytest.approx([106, 106])
+    assert column(table, "recorded_turbine_m3s") == pytest.approx(turbine)
+    assert column(table, "recorded_spill_m3s") == pytest.approx([0, 130 - turbine[1]])
+    assert any("only the outflow" in note for note in result.summary["notes"]) == (not given)
+    run, _ = run_record(set_up_simulation(system, None, None, 2))
+    assert run.columns["power_mw"].sum() == pytest.approx(MW * 106 * sum(turbine))
 
 
 def fail():

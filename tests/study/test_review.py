@@ -54,7 +54,11 @@ FEET = {"date": ["01-01"], "value": [345]}
             "max_level of a reaches 345 m, but its storage table ends at 120 m",
         ),
         ({"storage": {"area": 2.5, "bottom": 90}}, [], "a holds less than a minute"),
-        ({}, [{"quantity": "outflow_change", "min": 5}], "demands a rise in every step"),
+        (
+            {"initial_outflow": 0},
+            [{"quantity": "outflow_change", "min": 5}],
+            "demands a rise in every step",
+        ),
         ({}, [{"quantity": "level_change", "max": -1}], "demands a fall in every step"),
     ],
 )

@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mpc.commands.check.assumptions import assumptions
@@ -15,12 +14,12 @@ from mpc.optimize.model.nominal import sites_of
 from mpc.seasons import check_water_values
 from mpc.series import Inputs, Outlook, load_inputs
 from mpc.series.time.clock import to_moment
-from mpc.system import Array, InputError, System, Value, format_time, load_system, true_system
-from mpc.system.schema.goals import RAMPS
+from mpc.study.notes import short_horizon, system_notes
+from mpc.study.notes.slips import known_values
+from mpc.system import InputError, System, format_time, load_system, true_system
 
 _YEAR = 366 * 86400
 _MOST_STEPS = 2_000_000
-_LEAST_SECONDS = 60  # of full flow that any real pool holds
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ def check(system: System | str | Path) -> Review:
     if system.plant.reservoirs:
         _whole_period(load_inputs(true_system(system)))
 
-    for text, step in contradictions(system, partial(_known, outlook)):
+    for text, step in contradictions(system, partial(known_values, outlook)):
         when = f" (first at {format_time(outlook.end_of(step))})" if step else ""
         raise InputError(
             f"{system.path}: {'goals' if 'goal' in text else 'reservoirs'}: {text}{when}"
@@ -82,17 +81,11 @@ def check(system: System | str | Path) -> Review:
         (
             *inputs.notes,
             *outlook.notes,
+            *system_notes(inputs, outlook),
             *_remarks(system, inputs, outlook),
             *check_water_values(inputs),
         ),
     )
-
-
-def _known(outlook: Outlook, value: Value | None) -> Array:
-    """By step; NaN for what is not set, or is in the daemon's database."""
-    if value is None or (isinstance(value, str) and value not in outlook.values):
-        value = np.nan
-    return outlook.mean(value)
 
 
 def _whole_period(inputs: Inputs) -> Outlook:
@@ -106,12 +99,8 @@ def _whole_period(inputs: Inputs) -> Outlook:
 
 
 def _remarks(system: System, inputs: Inputs, outlook: Outlook) -> list[str]:
+    """What stands in the way of a command, and so is no note on its result."""
     remarks = [
-        f"series.{name} is not used"
-        for name in system.series
-        if name not in true_system(system).signals and name not in system.signals
-    ]
-    remarks += [
         f"series.{name} has no file, so only the daemon can use it, from its database"
         for name in system.signals
         if name not in outlook.values
@@ -119,51 +108,4 @@ def _remarks(system: System, inputs: Inputs, outlook: Outlook) -> list[str]:
     remarks += system.opcua.unwritten(system.reservoirs) if system.opcua else []
     if inputs.start is None:
         remarks.append("control.start is not set, so plan and replay need --start")
-    if inputs.end and outlook.steps < system.control.steps:
-        remarks.append(
-            f"the series cover {outlook.steps} of the horizon's {system.control.steps} steps"
-        )
-    for name, r in system.reservoirs.items():
-        low, high, start, end = r.min_level, r.max_level, r.initial_level, r.end_level
-        if isinstance(low, float) and isinstance(high, float) and not low <= (start or 0) <= high:
-            remarks.append(
-                f"{name} starts at {start:g} m, outside its limits of {low:g} to {high:g} m"
-            )
-        if (_known(outlook, end) > _known(outlook, high) + 1e-9).any():
-            remarks.append(f"end_level of {name} is above its max_level, so it will be missed")
-        if (
-            r.storage
-            and r.storage.level
-            and (_known(outlook, high) > r.storage.level[-1] + 1e-9).any()
-        ):
-            remarks.append(
-                f"max_level of {name} reaches {np.nanmax(_known(outlook, high)):g} m, but its "
-                f"storage table ends at {r.storage.level[-1]:g} m; check the series' unit"
-            )
-        flow = _known(outlook, r.turbine.max_flow.fixed if r.turbine else None)
-        if r.pool and low != high and (r.pool.high - r.pool.low < _LEAST_SECONDS * flow).any():
-            remarks.append(
-                f"{name} holds less than a minute of its turbine's flow; bare areas and volumes "
-                "are in m2 and m3"
-            )
-        if (
-            r.pool
-            and end is None
-            and r.water_value is None
-            and r.turbine
-            and not system.water_values
-        ):
-            remarks.append(
-                f"{name} has no end_level or water_value, so every plan ends by drawing it down"
-            )
-    remarks += [
-        f'goal "{goal.name}" demands a {"rise" if rises else "fall"} in every step; a fall is '
-        "limited by a negative min, and a rise by a positive max"
-        for goal in system.goals
-        if goal.quantity in RAMPS
-        and (
-            (rises := (_known(outlook, goal.min) > 0).all())
-            or (_known(outlook, goal.max) < 0).all()
-        )
-    ]
-    return remarks
+    return remarks + (short_horizon(system, outlook) if inputs.end else [])

@@ -11,7 +11,7 @@ from mpc.series import Outlook, actual, resample
 from mpc.study.replay.accounting import Run
 from mpc.study.replay.simulation import Simulation
 from mpc.study.replay.violations import Columns, Reason
-from mpc.system import NO_FLOW, Array, NoResultError, System
+from mpc.system import NO_FLOW, Array, NoResultError, Reservoir, System
 from mpc.system.schema.gates import FLOW_COLUMNS
 from mpc.system.schema.reservoir import RECORDED
 
@@ -20,17 +20,71 @@ CAVEAT = (
     "that this model may lack, and did not know the future."
 )
 
+_CAPACITY_ROUNDS = 20  # under a power cap, the capacity depends on the flow
 _MOST_MISSING = 0.1  # of a recorded flow's steps; more cannot be filled in with a clear conscience
 
 
 def recorded_columns(system: System, actuals: Outlook) -> dict[str, Array]:
     """The columns of which any reservoir has a record; NaN where it has none."""
-    columns = {}
-    for quantity, column in RECORDED.items():
-        series = [getattr(r.recorded, quantity) for r in system.reservoirs.values()]
-        if any(series):
-            columns[column] = np.column_stack([actuals.mean(name or np.nan) for name in series])
-    return columns
+    records = [_record(reservoir, actuals) for reservoir in system.by_index]
+    levels = np.column_stack(
+        [
+            _filled(record.get("level", actuals.mean(r.level or np.nan)), r.initial_level or 0.0)
+            for r, record in zip(system.by_index, records, strict=True)
+        ]
+    )
+    for r, (reservoir, record) in enumerate(zip(system.by_index, records, strict=True)):
+        if reservoir.recorded.outflow:
+            record |= _split_outflow(system, r, actuals, record, levels)
+    blank = actuals.mean(np.nan)
+    return {
+        column: np.column_stack([record.get(quantity, blank) for record in records])
+        for quantity, column in RECORDED.items()
+        if any(quantity in record for record in records)
+    }
+
+
+def _record(reservoir: Reservoir, actuals: Outlook) -> dict[str, Array]:
+    record = {key: actuals.mean(name) for key, name in reservoir.recorded if name in actuals.values}
+    if reservoir.pool and "storage" in record:
+        record["level"] = reservoir.pool.level.over(record["storage"])
+    return record
+
+
+def _split_outflow(
+    system: System, r: int, actuals: Outlook, record: dict[str, Array], levels: Array
+) -> dict[str, Array]:
+    """Turbine flow and spill, from the total and either of them, or from the total alone."""
+    reservoir, total = system.by_index[r], record["outflow"]
+    if "spill" not in reservoir.river_flows:
+        return {"turbine": record.get("turbine", total)}
+    if "spill" in record:
+        return {"turbine": (total - record["spill"]).clip(0)}
+    if "turbine" in record:
+        return {"spill": (total - record["turbine"]).clip(0)}
+    if system.control.head_at == "mean":
+        levels = (levels + np.vstack([levels[:1], levels[:-1]])) / 2
+    turbine = total.clip(0)
+    for step in np.flatnonzero(total > 0).tolist():
+        at, value_of = levels[step].tolist(), partial(actuals.at, step)
+        gross = hydraulics.gross_head(system, r, at, total[step], value_of)
+        for _ in range(_CAPACITY_ROUNDS):
+            flows = NO_FLOW | {"turbine": turbine.item(step)}
+            most = hydraulics.capacity(reservoir, at[r], gross, flows, value_of)["turbine"]
+            turbine[step] = min(total[step], most)
+            if abs(turbine[step] - flows["turbine"]) < 1e-6:
+                break
+    return {"turbine": turbine, "spill": (total - turbine).clip(0)}
+
+
+def derivations(system: System) -> list[str]:
+    """What is assumed of a record that gives only the total outflow."""
+    return [
+        f"only the outflow of {name} is recorded, so its turbine is taken to have passed all that "
+        "it could, and the rest counts as spill"
+        for name, r in system.reservoirs.items()
+        if r.turbine and r.recorded.outflow and not (r.recorded.turbine or r.recorded.spill)
+    ]
 
 
 def power_model(simulation: Simulation) -> list[dict[str, Any]]:
@@ -41,9 +95,9 @@ def power_model(simulation: Simulation) -> list[dict[str, Any]]:
     errors = _model(simulation, record).power - record["power_mw"]
     rows = []
     for r, (name, reservoir) in enumerate(simulation.system.reservoirs.items()):
-        known = _measured(simulation, reservoir.recorded.turbine) & _measured(
-            simulation, reservoir.recorded.power
-        )
+        given = reservoir.recorded
+        flows = [given.turbine] if given.turbine else [given.outflow, given.spill or given.outflow]
+        known = np.all([_measured(simulation, each) for each in (*flows, given.power)], axis=0)
         if known.any():
             rows.append(
                 {
@@ -52,7 +106,7 @@ def power_model(simulation: Simulation) -> list[dict[str, Any]]:
                     "recorded_mean_mw": float(record["power_mw"][known, r].mean()),
                     "bias_mw": float(errors[known, r].mean()),
                     "rms_error_mw": float(np.sqrt(np.mean(errors[known, r] ** 2))),
-                    "level_recorded": not reservoir.pool or reservoir.recorded.level is not None,
+                    "level_recorded": not reservoir.pool or bool(given.level or given.storage),
                 }
             )
     return rows
@@ -69,25 +123,25 @@ def _measured(simulation: Simulation, name: str | None) -> np.ndarray:
     return ~np.isnan(values[0][0])
 
 
-def _lacking(simulation: Simulation) -> str | None:
+def _lacking(system: System, record: Columns) -> str | None:
     """Why the record cannot be compared with, if it cannot."""
-    for name, reservoir in simulation.system.reservoirs.items():
-        key = f"reservoirs.{name}.recorded.turbine"
+    for r, (name, reservoir) in enumerate(system.reservoirs.items()):
+        key, given = f"reservoirs.{name}.recorded", reservoir.recorded
         if reservoir.pump:
             return f"{name} has a pump, and a record holds no pumping"
-        if reservoir.turbine and reservoir.recorded.turbine is None:
-            return f"{key} is missing"
-        if reservoir.turbine and reservoir.recorded.turbine:
-            share = np.isnan(simulation.actuals.mean(reservoir.recorded.turbine)).mean()
-            if share > _MOST_MISSING:
-                return f"{key} has no value in {share:.0%} of the steps"
+        if reservoir.turbine and not (given.turbine or given.outflow):
+            return f"{key}.turbine is missing, and no outflow stands in for it"
+        share = np.isnan(record["turbine_m3s"][:, r]).mean() if reservoir.turbine else 0.0
+        if share > _MOST_MISSING:
+            flow = "turbine" if given.turbine else "outflow"
+            return f"{key}.{flow} has no value in {share:.0%} of the steps"
     return None
 
 
 def run_record(simulation: Simulation) -> tuple[Run, list[str]]:
     """The recorded releases and levels under the plant's physics, and what had to be assumed."""
     system, record = simulation.system, recorded_columns(simulation.system, simulation.actuals)
-    if cause := _lacking(simulation):
+    if cause := _lacking(system, record):
         raise NoResultError(f"the record cannot be compared with: {cause}")
     model, notes = _model(simulation, record), []
     unknown = np.full(model.power.shape, np.nan)
@@ -139,11 +193,10 @@ def _model(simulation: Simulation, record: Columns) -> _Model:
 def _levels(simulation: Simulation) -> Array:
     system, columns = simulation.system, []
     for reservoir in system.reservoirs.values():
-        if name := reservoir.recorded.level:
+        if name := reservoir.recorded.level or reservoir.recorded.storage:
             before = simulation.start - system.control.step
-            levels = actual(system, simulation.inputs, before, simulation.steps + 1, [name]).mean(
-                name
-            )
+            outlook = actual(system, simulation.inputs, before, simulation.steps + 1, [name])
+            levels = _record(reservoir, outlook)["level"]
         else:
             levels = simulation.actuals.mean(np.nan if reservoir.level is None else reservoir.level)
             levels = np.concatenate([levels[:1], levels])

@@ -12,6 +12,7 @@ import pandas as pd
 from mpc.common.files import write_csv, write_json
 from mpc.optimize import SolverChoice
 from mpc.series import Outlook
+from mpc.study.notes import system_notes
 from mpc.study.replay import recorded
 from mpc.study.replay.baselines import TITLES, PolicyRun, check_controller, run_policy
 from mpc.study.replay.closed_loop import Progress
@@ -107,4 +108,16 @@ def as_replay(simulation: Simulation, policy: PolicyRun) -> Replay:
         tidy(system.names, simulation.start, system.control.step, columns)
     )
     summary = policy.summary | ({"power_model": recorded.power_model(simulation)} if record else {})
+    notes = [*system_notes(simulation.inputs, actuals), *_assumed_crests(system, trajectory)]
+    notes += recorded.derivations(system)
+    summary["notes"] = list(dict.fromkeys([*summary["notes"], *notes]))
     return Replay(system, trajectory, policy.cycles, summary, actuals, policy.cycle_log.widest)
+
+
+def _assumed_crests(system: System, trajectory: pd.DataFrame) -> list[str]:
+    overtopped = set(trajectory.reservoir[trajectory.overtopped_m3s > 0])
+    return [
+        f"{name} has no crest_level, so it overtopped at the highest level that the file gives it"
+        for name, reservoir in system.reservoirs.items()
+        if name in overtopped and reservoir.pool and reservoir.crest_level is None
+    ]

@@ -60,6 +60,16 @@ class Recorded(Table):
     spill: str | None = None
     level: str | None = None
     power: str | None = None
+    storage: str | None = None  # in place of level
+    outflow: str | None = None  # in place of turbine or spill
+
+    @model_validator(mode="after")
+    def _once(self) -> Self:
+        if self.level and self.storage:
+            raise InputError("give level or storage, not both")
+        if self.outflow and self.turbine and self.spill:
+            raise InputError("outflow stands in for turbine or spill, so give at most two of them")
+        return self
 
 
 RECORDED = {"level": "level_m", "turbine": "turbine_m3s", "spill": "spill_m3s", "power": "power_mw"}
@@ -196,6 +206,8 @@ class Reservoir(Table):
             ):
                 if key in self.model_fields_set:
                     raise InputError(f"level makes a run-of-river plant, which has no {key}")
+            if self.recorded.storage:
+                raise InputError("level makes a run-of-river plant, which has no recorded.storage")
             if self.weir:
                 raise InputError("spillway.overflow needs storage, since it depends on the level")
         tail = self.tailwater
