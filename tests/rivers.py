@@ -1,6 +1,7 @@
 """Small systems for tests, written as the data that a system file holds."""
 
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from mpc.series import Outlook
 from mpc.system import GATES, NO_FLOW, build_system
 
 START = datetime(2024, 1, 1, tzinfo=UTC)
+CASES = Path(__file__).parents[1] / "cases"
 HOUR = timedelta(hours=1)
 FRANCIS = {"polynomial": [0.578, 0.0088, -5.5e-5]}
 

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from mpc.common.files import write_csv
-from mpc.optimize import Plan, Planner, SolverChoice
+from mpc.optimize import Effort, Plan, Planner, SolverChoice
 from mpc.physics.state import initial_state
 from mpc.seasons import valuer
 from mpc.series import Outlook, load_inputs, write_pi_xml
 from mpc.series.actuals import collapse
 from mpc.study.notes import short_horizon, system_notes
-from mpc.system import System, load_system
+from mpc.system import InputError, System, load_system
+
+MAX_THETA_STEPS = 4096
 
 
 def plan(
@@ -23,11 +25,21 @@ def plan(
     start: datetime | str | None = None,
     theta: float = 1.0,
     solver: SolverChoice = "auto",
+    theta_steps: int | None = None,
+    bound: bool = False,
 ) -> Plan:
-    """The plan over one horizon, from the file's initial levels."""
+    """The plan over one horizon, from the file's initial levels.
+
+    `theta_steps` examines the path in so many steps, and `bound` adds a bound on any plan's value.
+    """
+    if theta_steps is not None and not 0 <= theta_steps <= MAX_THETA_STEPS:
+        raise InputError(f"theta_steps must lie between 0 and {MAX_THETA_STEPS}, not {theta_steps}")
+    if bound and theta != 1:
+        raise InputError("a bound is on the true physics, so it needs theta = 1")
     system = system if isinstance(system, System) else load_system(system)
     outlook = first_outlook(system, start)
-    return Planner(system, solver).plan(initial_state(system), outlook, theta=theta)
+    effort = Effort(True, theta_steps, bound)
+    return Planner(system, solver).plan(initial_state(system), outlook, theta=theta, effort=effort)
 
 
 def deformation(

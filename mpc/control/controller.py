@@ -10,6 +10,7 @@ from mpc.control.setpoint_check import gate_faults, river_faults
 from mpc.control.state import Schedule
 from mpc.control.turbine_excess import spill_excess
 from mpc.optimize import Conditions, Pin, Plan, Planner, SolverChoice, WarmStart
+from mpc.optimize.strategy.priorities import misses_less
 from mpc.physics.routing import by_gate
 from mpc.physics.state import State
 from mpc.series import Outlook
@@ -120,7 +121,10 @@ class Controller:
         if cold is None:
             return Decision(plan.first, "warm", plan)
         gain = cold.totals["value"] - plan.totals["value"]
-        if (_misses_less(cold, plan) or gain - _BETTER * abs(plan.totals["value"])) > 0:
+        if (
+            misses_less(cold.shortfalls, plan.shortfalls)
+            or gain - _BETTER * abs(plan.totals["value"])
+        ) > 0:
             return Decision(cold.first, "cold", cold, audit_gain=gain)
         return Decision(plan.first, "warm", plan, audit_gain=gain)
 
@@ -146,15 +150,6 @@ def _held(
             yield Pin(
                 name, gate, flow, outlook.start, outlook.end_of(system.transit_steps), cause="held"
             )
-
-
-def _misses_less(plan: Plan, other: Plan) -> float:
-    """By how much, at the highest priority at which the two differ; 0 if they do not."""
-    for priority in sorted({*plan.shortfalls, *other.shortfalls}):
-        own, theirs = (each.shortfalls.get(priority, 0.0) for each in (plan, other))
-        if abs(own - theirs) > 1e-3 * max(own, theirs):
-            return theirs - own
-    return 0.0
 
 
 def make_controller(

@@ -22,7 +22,14 @@ def gains(conditions: Conditions, setpoints: Sequence[GateFlows]) -> list[float]
     system, state = conditions.system, conditions.state
     terms = zip(system.by_index, losses(conditions), strict=True)
     local = state.bias + [conditions.first(r.inflow) - lost for r, lost in terms]
-    return advance(system, state, setpoints, local)[1].gain[0].tolist()
+    gained = advance(system, state, setpoints, local)[1].gain[0].tolist()
+    for r, reservoir in enumerate(system.by_index):
+        if (
+            reservoir.pool and local[r] < 0
+        ):  # an empty pool loses no more, but gates can overdraw it
+            emptying = (reservoir.pool.empty - state.volume.item(r)) / system.control.seconds
+            gained[r] = max(gained[r], min(emptying, gained[r] - local.item(r)))
+    return gained
 
 
 def levels(conditions: Conditions, gains: Sequence[float] = (), share: float = 1.0) -> list[float]:

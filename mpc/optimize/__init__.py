@@ -1,9 +1,9 @@
 """The release problem, its goals, the continuation and the solvers. No database, and no clock."""
 
 # ruff: noqa: F401
+from mpc.optimize.certificate import Certificate
 from mpc.optimize.conditions import Conditions, Pin
 from mpc.optimize.nlp.problem import SolveError
 from mpc.optimize.nlp.warm_start import WarmStart
 from mpc.optimize.plan import Explanation, Plan
-from mpc.optimize.planner import Planner, SolverChoice
-from mpc.optimize.strategy.continuation import Certificate
+from mpc.optimize.planner import Effort, Planner, SolverChoice

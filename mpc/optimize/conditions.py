@@ -45,6 +45,7 @@ class Conditions:
     state: State
     outlook: Outlook
     pins: Sequence[Pin] = ()
+    unmet: Array | float = 0.0  # m³/s of the losses that an empty pool cannot give
 
     def first(self, value: Value) -> float:
         """A constant, or a series' value in the first step."""
@@ -95,6 +96,11 @@ class Conditions:
     @cached_property
     def withdrawal(self) -> Array:
         return self.by_reservoir([r.withdrawal for r in self.system.by_index])
+
+    @cached_property
+    def supply(self) -> Array:
+        """The local inflow less the withdrawal, by member, step and reservoir."""
+        return self.inflow - self.withdrawal + self.unmet
 
     def by_reservoir(self, values: Sequence[Value]) -> Array:
         """One value of each reservoir, by member, step and reservoir."""

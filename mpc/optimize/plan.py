@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mpc.optimize.certificate import Certificate
 from mpc.optimize.nlp.warm_start import WarmStart
-from mpc.optimize.strategy.continuation import Certificate
 from mpc.physics.routing import by_gate
 from mpc.system import Array, GateFlows, Violation, format_time
 from mpc.system.results import tidy

@@ -3,38 +3,55 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import inf
-from typing import Literal
+from typing import Literal, NamedTuple
 
+from mpc.optimize.certificate import FINE_STEPS
 from mpc.optimize.conditions import Conditions, Pin
 from mpc.optimize.model.scenario_tree import Index, one_branch, scenario_tree
 from mpc.optimize.model.stage import build_stage
 from mpc.optimize.nlp.build import build_problem, problem_template
 from mpc.optimize.nlp.check import balance_tolerance, check_solution
 from mpc.optimize.nlp.layout import Layout, lay_out
-from mpc.optimize.nlp.problem import Point, Problem, SolveError, Solver
-from mpc.optimize.nlp.solution import Solution, evaluate
+from mpc.optimize.nlp.problem import Problem, SolveError, Solver
 from mpc.optimize.nlp.warm_start import WarmStart, keep_warm_start, shift_warm_start
 from mpc.optimize.plan import Plan
-from mpc.optimize.results.explanations import explain
-from mpc.optimize.results.table import plan_columns, plan_schedule, plan_totals
-from mpc.optimize.results.violations import find_violations
+from mpc.optimize.results.assemble import Solved, assemble_plan
 from mpc.optimize.solvers.ipopt import Ipopt
 from mpc.optimize.strategy import continuation
-from mpc.optimize.strategy.priorities import LexicographicResult, shortfalls
+from mpc.optimize.strategy.empty_pools import unmet_losses
 from mpc.optimize.strategy.pump_modes import solve_in_modes
+from mpc.optimize.strategy.search import Search
 from mpc.physics.state import State
 from mpc.series import Outlook
 from mpc.system import InputError, System
 
 SolverChoice = Literal["auto", "newton", "ipopt"]
 MAX_SIZE = 3_000_000  # variables and rows; about 4 GB
+_EMPTY_POOL_ROUNDS = 4
+_EXAMINED_SIZE = 20_000  # up to this size, examining the path takes well under a second
 _ADVICE = (  # after one solver has failed, and after both
     "With --solver auto, the other solver is tried too",
     "Look for a table with a kink, or a series in the wrong unit: `headrace check` lists both",
 )
 
 log = logging.getLogger(__name__)
+
+
+class Effort(NamedTuple):
+    """What is done for a plan beyond what every cycle does."""
+
+    thorough: bool = False  # try both solvers on any miss, and examine a small problem's path
+    theta_steps: int | None = None  # examine the path in so many steps, whatever its size
+    bound: bool = False
+
+    def steps_for(self, size: int) -> int:
+        by_default = FINE_STEPS if self.thorough and size <= _EXAMINED_SIZE else 0
+        return by_default if self.theta_steps is None else self.theta_steps
+
+
+USUAL = Effort()
 
 
 @dataclass(frozen=True)
@@ -84,6 +101,7 @@ class Planner:
         pins: Sequence[Pin] = (),
         warm: WarmStart | None = None,
         theta: float = 1.0,
+        effort: Effort = USUAL,
     ) -> Plan:
         """The plan over the horizon, or as far as the outlook goes. Raises `SolveError`."""
         if not 0 <= theta <= 1:
@@ -92,15 +110,22 @@ class Planner:
         tree = scenario_tree(system, outlook, horizon) if outlook.members else self._single
         conditions = Conditions(system, state, tree.prune(outlook, horizon), pins)
         program = self._program(tree.leader)
-        problem, money = build_problem(program.template, conditions)
-        start = shift_warm_start(warm, conditions, tree, problem.layout) if warm else None
+        layout = program.template.layout
+        start = shift_warm_start(warm, conditions, tree, layout) if warm else None
         failures: list[str] = []
         for name in self._solvers:
+            other = None if name == self._solvers[-1] else partial(program.solver, "ipopt")
             try:
-                solved = self._solve(program.solver(name), problem, start, float(theta), failures)
-                result, certificate, origin = solved
+                solver = program.solver(name)
+                search = Search(solver, other, float(theta), self._pace, start, effort.thorough)
+                search.notes += [f"{failure}, so {name} took over" for failure in failures]
+                solved = self._solve(program.template, conditions, search)
                 balance = check_solution(
-                    conditions, problem, result.solution, theta, self._tolerance
+                    solved.conditions,
+                    solved.problem,
+                    solved.result.solution,
+                    theta,
+                    self._tolerance,
                 )
                 break
             except SolveError as error:
@@ -109,27 +134,9 @@ class Planner:
                 log.info("%s", error)
         else:
             raise SolveError(f"{'; '.join(failures)}. {_ADVICE[len(failures) > 1]}")
-
-        outlook, weights = conditions.outlook, tuple(tree.weights.tolist())
-        columns = plan_columns(conditions, result.solution, balance)
-        missed = certificate.solves > 1 or result.stopped_at is not None
-        return Plan(
-            system.name,
-            system.names,
-            outlook.start,
-            outlook.step,
-            outlook.members,
-            weights,
-            columns,
-            plan_schedule(weights, result.solution, outlook.steps),
-            plan_totals(conditions, weights, result.solution, columns, balance),
-            find_violations(conditions, problem, result) if missed else (),
-            shortfalls(problem, result.solution) if missed else {},
-            explain(conditions, problem, result, money),
-            certificate,
-            outlook.notes,
-            keep_warm_start(conditions, tree, problem.layout, origin),
-        )
+        certificate = search.certify(solved.result.solution, effort.steps_for(layout.size))
+        kept = keep_warm_start(conditions, tree, layout, search.paths[0].origin)
+        return assemble_plan(solved, balance, certificate, kept)
 
     def _program(self, leader: Index) -> _Program:
         shape = (len(leader), leader.tobytes())
@@ -144,45 +151,21 @@ class Planner:
             self._built = _Program(shape, problem_template(layout))
         return self._built
 
-    def _solve(
-        self,
-        solver: Solver,
-        problem: Problem,
-        start: Point | None,
-        theta: float,
-        failures: list[str],
-    ) -> tuple[LexicographicResult, continuation.Certificate, Point]:
-        """Also gives one certificate for all the solves, and the first one's solution at θ = 0."""
-        paths: list[continuation.Path] = []
-
-        def solve(problem: Problem, near: Solution | None) -> Solution:
-            if near:
-                paths.append(continuation.resume(solver, problem, near.path))
-            else:
-                warm = None if paths else start
-                paths.append(continuation.trace(solver, problem, warm, theta, self._pace))
-            return evaluate(problem, paths[-1])
-
-        result = solve_in_modes(problem, solve)
-        notes = [f"{failure}, so {solver.name} took over" for failure in failures]
-        if (rank := result.stopped_at) is not None:
+    def _solve(self, template: Problem, conditions: Conditions, search: Search) -> Solved:
+        for _ in range(_EMPTY_POOL_ROUNDS):
+            problem, money = build_problem(template, conditions)
+            solved = Solved(conditions, problem, money, solve_in_modes(problem, search))
+            if (unmet := unmet_losses(conditions, solved.result.solution)) is None:
+                break
+            conditions = replace(conditions, unmet=unmet)
+        if (rank := solved.result.stopped_at) is not None:
             what = "the objective" if rank == inf else f"priority {rank:g}"
-            notes.append(
-                f"{solver.name} could not pursue {what} while it held all that ranks higher"
+            search.notes.append(
+                f"{search.solver.name} could not pursue {what} while it held all that ranks higher"
             )
-            if solver.name != self._solvers[-1]:
-                raise SolveError(notes[-1])
-        certificate = result.solution.path.certificate
-        if notes or len(paths) > 1:
-            notes += [note for path in paths for note in path.certificate.notes]
-            certificate = replace(
-                certificate,
-                iterations=sum(path.certificate.iterations for path in paths),
-                warm=paths[0].certificate.warm,
-                solves=len(paths),
-                notes=tuple(dict.fromkeys(notes)),
-            )
-        return result, certificate, paths[0].origin
+            if search.other_solver:
+                raise SolveError(search.notes[-1])
+        return solved
 
 
 def _newton(layout: Layout) -> Solver:

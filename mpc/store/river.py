@@ -12,7 +12,8 @@ from sqlalchemy import Connection, bindparam, func, select, text
 from mpc.control import ModeSetting
 from mpc.store import tables
 from mpc.store.database import Database
-from mpc.system import InputError, System, build_system
+from mpc.system import InputError, System
+from mpc.system.load import build_stored_system
 
 PlantKind = Literal["real", "simulated", "separate"]
 """A simulated plant runs inside the daemon, and a separate one as `headrace plant`."""
@@ -56,7 +57,7 @@ def read_system(connection: Connection, version: str | None = None) -> System:
 
 @lru_cache(maxsize=8)
 def _build(document: str, path: str) -> System:
-    return build_system(json.loads(document), path)
+    return build_stored_system(json.loads(document), path)
 
 
 def keep_system(connection: Connection, system: System) -> None:

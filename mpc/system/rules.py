@@ -120,6 +120,7 @@ class Violation:
     member: str | None = None  # of an ensemble, where the miss is worst
     detail: str = ""
     first_amount: float = 0.0  # the miss at `first`
+    unavoidable: bool | None = None  # of a plan: whether a miss at this priority is proven to be
 
     @property
     def message(self) -> str:
@@ -136,6 +137,8 @@ class Violation:
             text += f", in member {self.member}"
         if self.detail:
             text += f"; {self.detail}"
+        if self.unavoidable is not None:
+            text += "; " + ("proven unavoidable" if self.unavoidable else "not proven unavoidable")
         if self.blocked_by:
             text += f"; in its way: {', '.join(self.blocked_by)}"
         return text

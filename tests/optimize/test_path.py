@@ -23,14 +23,6 @@ def ridge():
 
 
 @pytest.mark.parametrize("solver", ["newton", "ipopt"])
-def test_a_smooth_path_is_certified(solver):
-    certificate = plan_of(document({"a": pool()}), solver=solver).certificate
-    assert (certificate.thetas[0], certificate.thetas[-1], certificate.solver) == (0, 1, solver)
-    assert certificate.strict_optimum and certificate.path_stable
-    assert certificate.kkt_residual < 1e-8
-
-
-@pytest.mark.parametrize("solver", ["newton", "ipopt"])
 def test_a_critical_point_is_reported_and_got_past(solver):
     plan = plan_of(ridge(), solver=solver)
     assert plan.certificate.critical_points and plan.certificate.strict_optimum
@@ -67,6 +59,12 @@ def leak(attempt, problem, *_):
     return attempt._replace(point=point)
 
 
+def wrong_multipliers(attempt, problem, *_):
+    point = attempt.point.copy()
+    problem.layout.rows(point[0])[0, 0, 3] += 1e-3
+    return attempt._replace(point=point)
+
+
 @pytest.mark.parametrize(
     ("spoil", "why"),
     [
@@ -74,7 +72,7 @@ def leak(attempt, problem, *_):
             lambda a, p, s, theta, *_: a._replace(failure="it broke") if theta >= 0.95 else a,
             "could not go on to θ = 0.9531: it broke",
         ),
-        (lambda a, *_: a._replace(residual=1e-3), "KKT residual"),
+        (wrong_multipliers, "KKT residual"),
         (
             lambda a, p, s, t, mu, _: a._replace(point=a.point * (1 if mu else np.nan)),
             "not a number",

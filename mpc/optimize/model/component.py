@@ -32,6 +32,7 @@ class Parameter(Enum):
     """Numbers by branch and step that are no series."""
 
     PRICE = "what a nominal plant earns in the step, scaled and weighted by probability"
+    TIE_BREAK = "the weight of the tie-breaks, which halves over the horizon"
     AFTER_FIRST = "0 in the first step, whose predecessor is known and not planned; else 1"
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import casadi
 
@@ -87,6 +88,22 @@ class Stage:
     parameters: tuple[tuple[ParameterName, int], ...]  # likewise
     model: casadi.Function  # inputs, parameters, θ -> cost, rows
     outputs: casadi.Function  # inputs, parameters, θ -> OUTPUTS of each reservoir, then rows
+
+    @cached_property
+    def lagrangian(self) -> casadi.Function:
+        """inputs, parameters then multipliers, θ -> rows, then the Lagrangian's gradient."""
+        x, parameters, theta = self.model.sx_in()
+        cost, rows = self.model(x, parameters, theta)
+        y = casadi.SX.sym("y", rows.numel())
+        found = _column([rows, casadi.gradient(cost + casadi.dot(y, rows), x)])
+        given = [x, casadi.vertcat(parameters, y), theta]
+        return casadi.Function("lagrangian", given, [found], {"cse": True})
+
+    @cached_property
+    def nonlinear(self) -> tuple[bool, ...]:
+        """By row."""
+        x, parameters, theta = self.model.sx_in()
+        return tuple(casadi.which_depends(self.model(x, parameters, theta)[1], x, 2, True))
 
 
 def build_stage(system: System) -> Stage:

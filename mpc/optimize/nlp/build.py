@@ -38,6 +38,8 @@ def problem_template(layout: Layout) -> Problem:
     parameters = np.ones((len(stage.parameters), layout.branches, layout.steps))
     if (Parameter.AFTER_FIRST, 0) in stage.parameters:
         parameters[stage.parameters.index((Parameter.AFTER_FIRST, 0)), :, 0] = 0.0
+    if (Parameter.TIE_BREAK, 0) in stage.parameters:
+        parameters[stage.parameters.index((Parameter.TIE_BREAK, 0))] = fading
     return Problem(layout, parameters, linear, low, high, target)
 
 

@@ -30,16 +30,14 @@ def check_solution(
 ) -> Balance:
     """Returns the water balance, as it is worked out in numbers and not by the stage."""
     system, state, steps = conditions.system, conditions.state, conditions.outlook.steps
-    certificate, x, n = solution.path.certificate, solution.x, problem.layout.unknowns
-    if certificate.thetas[-1] != theta:
-        raise SolveError(f"the continuation stopped at θ = {certificate.thetas[-1]:g}")
-    if not certificate.kkt_residual <= MAX_RESIDUAL:
-        raise SolveError(f"the KKT residual is {certificate.kkt_residual:.2g}")
+    thetas, x, n = solution.path.thetas, solution.x, problem.layout.unknowns
+    if thetas[-1] != theta:
+        raise SolveError(f"the continuation stopped at θ = {thetas[-1]:g}")
     if not ((problem.low[:n] <= x) & (x <= problem.high[:n])).all():
         raise SolveError("a flow is outside its bounds, or not a number")
 
     outputs, volume = solution.outputs[:, :steps], solution.output("volume")[:, :steps]
-    local = conditions.inflow - conditions.withdrawal - solution.output("evaporation")[:, :steps]
+    local = conditions.supply - solution.output("evaporation")[:, :steps]
     balance = water_balance(system, state.arriving, outputs[..., : len(GATES)], local)
     stored = volume.copy()
     stored[:, 1:] -= volume[:, :-1]
@@ -48,4 +46,6 @@ def check_solution(
         raise SolveError("the water balance does not close")
     if not np.isfinite(outputs.sum()):
         raise SolveError("a level or a power is not a number")
+    if not solution.residual <= MAX_RESIDUAL:
+        raise SolveError(f"the KKT residual is {solution.residual:.2g}")
     return balance

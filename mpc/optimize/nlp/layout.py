@@ -26,7 +26,14 @@ class Layout:
     owner: Index  # by variable, branch and step: its entry, which branches may share
     gather: Index  # by stage input and node: its entry
     grain: Array  # by unknown: the least nominal flow that it feeds, as a share of its own
-    outputs: "AtEveryNode"
+
+    @cached_property
+    def outputs(self) -> "AtEveryNode":
+        return AtEveryNode(self.stage.outputs, self.nodes)
+
+    @cached_property
+    def lagrangian(self) -> "AtEveryNode":
+        return AtEveryNode(self.stage.lagrangian, self.nodes)
 
     @cached_property
     def nodes(self) -> int:
@@ -46,8 +53,16 @@ class Layout:
         """Each row's scaled `floor`, at its entries."""
         return self.at_rows([row.floor / row.scale for row in self.stage.rows])
 
+    @cached_property
     def spreads(self) -> Array:
         return self.at_rows([row.spread for row in self.stage.rows])
+
+    @cached_property
+    def ranks(self) -> Array:
+        """Each rule's priority at its entries, and −∞ elsewhere."""
+        return self.at_rows(
+            [r.rule.priority if r.rule else -np.inf for r in self.stage.rows], -np.inf
+        )
 
     def at_rows(self, by_row: Sequence[float], elsewhere: float = 0.0) -> Array:
         """A vector that holds one number of each row at all of that row's entries."""
@@ -80,8 +95,8 @@ def lay_out(system: System, stage: Stage, leader: Index) -> Layout:
         # A flow from before the start counts as zero here, since it is in the rows' targets.
         entries[:, :lag] = 1 + states.index(number) if number in states else 0
         entries[:, lag:] = owner[number, :, : max(steps - lag, 0)]
-    by_node, outputs = gather.reshape(-1, leader.size), AtEveryNode(stage.outputs, leader.size)
-    return Layout(stage, branches, steps, past, states, owner, by_node, grain, outputs)
+    by_node = gather.reshape(-1, leader.size)
+    return Layout(stage, branches, steps, past, states, owner, by_node, grain)
 
 
 class AtEveryNode:

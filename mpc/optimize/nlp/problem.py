@@ -18,6 +18,8 @@ from mpc.system import Array, NoResultError
 # Rounding errors grow with the numbers, so above these sizes a KKT residual is taken as relative.
 LARGE_MULTIPLIER = 100.0
 LARGE_VARIABLE = 1e4
+FLAT = 1e-6  # negative curvature below this is far less than a tie-break, and counts as none
+ACTIVE = 10.0  # a bound holds the solution where its multiplier is so many times its distance
 
 
 class SolveError(NoResultError):
@@ -56,10 +58,10 @@ class Attempt(NamedTuple):
     point: Point
     gradient: Array  # of the Lagrangian without bounds: what a held variable is worth
     failure: str | None  # why it did not converge
-    residual: float  # of the KKT conditions, scaled
     iterations: int
-    definite: bool  # the last KKT matrix had the inertia of a strict local optimum
-    always_definite: bool  # and so had all on the way there
+    definite: bool  # the last KKT matrix showed no way downhill
+    always_definite: bool  # nor did any on the way there
+    strict: bool  # with μ = 0: the cost rises in every direction that the active bounds leave free
 
 
 class Solver(Protocol):

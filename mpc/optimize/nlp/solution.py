@@ -1,11 +1,13 @@
 """A solver's answer, evaluated afresh by CasADi, whichever solver gave it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mpc.optimize.model.stage import OUTPUTS
 from mpc.optimize.nlp.problem import Problem
+from mpc.optimize.nlp.residual import kkt_residual
 from mpc.optimize.strategy.continuation import Path
 from mpc.system import Array
 
@@ -26,6 +28,10 @@ class Solution:
     def multipliers(self) -> Array:
         return self.problem.layout.rows(self.path.end.point[0])
 
+    @cached_property
+    def residual(self) -> float:
+        return kkt_residual(self.problem, self.path.end.point, self.path.thetas[-1])
+
     def output(self, name: str) -> Array:
         """By branch, step and reservoir."""
         return self.outputs[..., OUTPUTS.index(name)]
@@ -45,7 +51,7 @@ def evaluate(problem: Problem, path: Path) -> Solution:
     close = SNAP * layout.grain
     for bound in (problem.low[: layout.unknowns], problem.high[: layout.unknowns]):
         np.copyto(x, bound, where=np.abs(x - bound) < close)
-    outputs = layout.outputs(x[layout.gather], problem.parameters, path.certificate.thetas[-1])
+    outputs = layout.outputs(x[layout.gather], problem.parameters, path.thetas[-1])
     count = len(layout.stage.sites) * len(OUTPUTS)
     by_reservoir = outputs[:, :count].reshape(layout.branches, layout.steps, -1, len(OUTPUTS))
     return Solution(problem, path, x, by_reservoir, outputs[:, count:].T.ravel())

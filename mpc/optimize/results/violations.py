@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,14 @@ from mpc.optimize.nlp.problem import Problem
 from mpc.optimize.nlp.solution import Solution
 from mpc.optimize.results.explanations import limiting_key
 from mpc.optimize.strategy.priorities import SIGNIFICANT_MULTIPLIER, LexicographicResult
-from mpc.system import Violation
+from mpc.system import Array, Violation
 
-_Obstacle = tuple[float, int | None, str]  # its multiplier, its reservoir and its name
+
+class _Obstacle(NamedTuple):
+    pressure: Array  # its multiplier, by step
+    reservoir: int | None
+    name: str
+    is_nature: bool = False  # nobody can change it, so it is named after what somebody can
 
 
 def find_violations(
@@ -32,10 +38,12 @@ def find_violations(
             amounts = np.abs(row.in_rule_unit(limit + miss * row.scale) - row.in_rule_unit(limit))
         member = outlook.members[amounts.max(axis=1).argmax()] if outlook.members else None
         steps = np.flatnonzero(miss.any(axis=0)).tolist()
-        obstacles = _obstacles(conditions, problem, result, number, missed)
+        worst = int(amounts.max(axis=0).argmax())
+        obstacles = _obstacles(conditions, problem, result, number, missed, worst)
         violation = row.rule.violation(amounts.max(axis=0), steps, outlook.end_of)
         in_doubt = conditions.state.margins.size and resolve(row.margin, conditions)
         detail = "that counts a margin for doubt about the level" if in_doubt else ""
+        violation = replace(violation, unavoidable=row.rule.priority in result.proven)
         violations.append(replace(violation, blocked_by=obstacles, member=member, detail=detail))
     return tuple(violations)
 
@@ -46,26 +54,38 @@ def _obstacles(
     result: LexicographicResult,
     number: int,
     missed: list[int],
+    worst: int,
 ) -> tuple[str, ...]:
-    """What had a multiplier when the rule's priority was missed as little as it could be."""
+    """What had a multiplier when the rule's priority was missed as little as it could be.
+
+    What presses in the worst step comes first, and then what does on the way to it.
+    """
     rows, row = problem.layout.stage.rows, problem.layout.stage.rows[number]
     assert row.rule is not None
     if (least := result.least.get(row.rule.priority)) is None:
         return () if result.stopped_at is None else ("the solver, which could not pursue it",)
     found: list[_Obstacle] = []
-    for other, pressure in zip(rows, np.abs(least.multipliers).max(axis=(1, 2)), strict=True):
+    for other, pressure in zip(rows, np.abs(least.multipliers).max(axis=1), strict=True):
         if (rule := other.rule) is None or other is row or rule.priority > row.rule.priority:
             continue
         if rule.priority < row.rule.priority or other.reservoir == row.reservoir:
             name = f"the inflow to {rule.reservoir}" if other.is_balance else rule.label
-            found.append((pressure, other.reservoir, name))
+            found.append(_Obstacle(pressure, other.reservoir, name, other.is_balance))
     found += _bounds(conditions, problem, least)
-    found = sorted((e for e in found if e[0] > SIGNIFICANT_MULTIPLIER), key=lambda e: -e[0])
+    found = [each for each in found if each.pressure.max() > SIGNIFICANT_MULTIPLIER]
     peers = [rows[n].rule for n in missed if n != number]
     if any(peer and peer.priority == row.rule.priority for peer in peers):
         # The multipliers answer for all misses of a priority at once; take the nearest.
-        found = [entry for entry in found if entry[1] == row.reservoir] or found
-    return tuple(dict.fromkeys(name for *_, name in found))[:4] or ("too little water",)
+        found = [each for each in found if each.reservoir == row.reservoir] or found
+    arrived = worst + conditions.system.transit_steps + 1
+
+    def rank(obstacle: _Obstacle) -> tuple[bool, bool, bool, float]:
+        spans = (obstacle.pressure[worst:arrived], obstacle.pressure[:arrived])
+        then, before = (span.max() > SIGNIFICANT_MULTIPLIER for span in spans)
+        return not then, not before, obstacle.is_nature, -obstacle.pressure.max()
+
+    names = dict.fromkeys(each.name for each in sorted(found, key=rank))
+    return tuple(names)[:4] or ("too little water",)
 
 
 def _bounds(conditions: Conditions, problem: Problem, solution: Solution) -> Iterator[_Obstacle]:
@@ -77,13 +97,13 @@ def _bounds(conditions: Conditions, problem: Problem, solution: Solution) -> Ite
         if variable.gate is None:
             continue
         r, slopes, shut = variable.reservoir, gradient[own], by_mode[own]
-        name, free = conditions.system.names[r], -slopes * ~shut
-        yield (-slopes * shut).max(), r, f"{name} cannot pump and generate at once"
+        name, free = conditions.system.names[r], (-slopes * ~shut).max(axis=0)
+        yield _Obstacle((-slopes * shut).max(axis=0), r, f"{name} cannot pump and generate at once")
         for pin in conditions.pins:
             if (pin.reservoir, pin.flow) == (name, variable.name):
-                span = outlook.steps_within(pin.start, pin.end)
-                pressure = free[:, span] if pin.at_most else np.abs(slopes[:, span])
-                yield pressure.max(initial=0), r, f"{pin.cause} {pin.flow} of {name}"
-                free[:, span] = 0.0
-        key = limiting_key(conditions, variable.gate, int(free.max(axis=0).argmax()))
-        yield free.max(), r, f"{key} of {name}"
+                span, pressure = outlook.steps_within(pin.start, pin.end), np.zeros_like(free)
+                pressure[span] = (free if pin.at_most else np.abs(slopes).max(axis=0))[span]
+                yield _Obstacle(pressure, r, f"{pin.cause} {pin.flow} of {name}")
+                free[span] = 0.0
+        key = limiting_key(conditions, variable.gate, int(free.argmax()))
+        yield _Obstacle(free, r, f"{key} of {name}")

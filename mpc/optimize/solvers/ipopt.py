@@ -8,9 +8,17 @@ import casadi
 import numpy as np
 
 from mpc.optimize.nlp.layout import Layout
-from mpc.optimize.nlp.problem import LARGE_MULTIPLIER, LARGE_VARIABLE, Attempt, Point, Problem
+from mpc.optimize.nlp.problem import (
+    ACTIVE,
+    FLAT,
+    Attempt,
+    Point,
+    Problem,
+)
+from mpc.optimize.nlp.residual import kkt_residual
 
 _EXPAND_UP_TO = 300_000  # operations; a larger problem is quicker to set up as a loop over steps
+_RHO, _STRICT = 1e6, 1e-8  # of the second-order test; rounding leaves about 1e-16 ρ
 _ONE_AT_A_TIME = Lock()  # MUMPS is not safe across threads
 _OPTIONS = {
     "print_level": 0,
@@ -63,9 +71,7 @@ class Ipopt:
             layout.size - layout.unknowns,
             len(sides),
         )
-        penalty = casadi.dot(
-            weight, slack + casadi.DM(layout.spreads()[self._entry] / 2) * slack**2
-        )
+        penalty = casadi.dot(weight, slack + casadi.DM(layout.spreads[self._entry] / 2) * slack**2)
         nlp = casadi.Function(
             "nlp",
             [
@@ -126,22 +132,30 @@ class Ipopt:
         point[1:3, :n] = np.where(bounded, distance, 0.0)
         point[3:5, :n] = np.divide(mu, distance, out=np.zeros((2, n)), where=bounded)
         point[1 + side, entry], point[3 + side, entry] = x[n:], -result["lam_x"][n:]
-        residual = max(
-            _complementarity(x, gradient, low, high, y),
-            _complementarity(g, -y, row_low, row_high, y),
-        )
         stalled = stats["return_status"] == "Search_Direction_Becomes_Too_Small"  # by rounding
-        converged = stats["success"] or (stalled and (mu > 0 or residual < 100 * tolerance))
-        corrections = stats.get("iterations", {}).get("regularization_size", [0.0])
-        return Attempt(
-            point,
-            gradient[:n],
-            failure=None if converged else stats["return_status"].replace("_", " ").lower(),
-            residual=residual,
-            iterations=stats["iter_count"],
-            definite=bool(corrections[-1] == 0),
-            always_definite=not any(corrections),
+        converged = stats["success"] or (
+            stalled and (mu > 0 or kkt_residual(problem, point, theta) < 100 * tolerance)
         )
+        corrections = stats.get("iterations", {}).get("regularization_size", [0.0])
+        definite, strict = bool(corrections[-1] == 0), False
+        if converged and mu == 0:
+            held = np.abs(result["lam_x"]) >= ACTIVE * np.minimum(x - low, high - x)
+            tight = np.abs(y) >= ACTIVE * np.minimum(g - row_low, row_high - g)
+            matrix = self._penalized_hessian(x, data, y, ~held, tight)
+            strict = _least_curvature_above(matrix, _STRICT)
+            definite = strict or definite or _least_curvature_above(matrix, -FLAT)
+        failure = None if converged else stats["return_status"].replace("_", " ").lower()
+        iterations = stats["iter_count"]
+        return Attempt(
+            point, gradient[:n], failure, iterations, definite, not any(corrections), strict
+        )
+
+    def _penalized_hessian(self, x: Any, data: Any, y: Any, free: Any, tight: Any) -> Any:
+        """H + ρ AᵀA in the free variables, where A has the rows that are tight."""
+        upper = casadi.triu(self._derivatives["hess_lag"](x, data, 1.0, y))
+        hessian = casadi.triu2symm(upper).sparse()[free][:, free]
+        rows = self._derivatives["jac_g"](x, data)[1].sparse().tocsr()[tight][:, free]
+        return hessian + _RHO * (rows.T @ rows)
 
     def _solver(self, mu: float, tolerance: float, started_at: float | None) -> Any:
         """Options are fixed when a solver is made, so there are a few, sharing derivatives."""
@@ -167,9 +181,16 @@ def _centred(problem: Problem, values: Any, mu: float) -> Point:
     return np.vstack([values, np.hstack([s, mu / z]), np.hstack([mu / s, z])])
 
 
-def _complementarity(x: Any, gradient: Any, low: Any, high: Any, multipliers: Any) -> float:
-    """How far x is from its bounds, or from being held against one by its gradient."""
-    scaled = np.abs(gradient) / max(1.0, np.abs(multipliers).max(initial=0.0) / LARGE_MULTIPLIER)
-    size = max(1.0, np.abs(x).max(initial=0.0) / LARGE_VARIABLE)
-    room = np.clip(np.where(gradient > 0, x - low, high - x) / size, 0.0, 1.0)
-    return float(np.max([scaled * room, (low - x) / size, (x - high) / size], initial=0.0))
+def _least_curvature_above(matrix: Any, floor: float) -> bool:
+    """Without row exchanges, the signs of the pivots are those of the eigenvalues."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    if not matrix.shape[0]:
+        return True
+    shifted = sparse.csc_array(matrix - floor * sparse.eye_array(matrix.shape[0]))
+    try:
+        factors = splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except RuntimeError:  # it is singular
+        return False
+    return bool((factors.U.diagonal() > 0).all() and (factors.perm_r == factors.perm_c).all())

@@ -5,22 +5,17 @@ The path is followed on the barrier problem at a fixed μ, and μ goes to zero o
 warm cycle walks the same path as a cold one, and cannot drift to another optimum.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mpc.optimize.nlp.problem import Attempt, Point, Problem, SolveError, Solver
-from mpc.system.stored import Float
 
 MU = 0.01  # along the path: 1 % of what a plant earns in a step, which rounds off the corners
 TOLERANCE = 1e-9  # on the KKT residual at the end, so that a gate that should be shut is
 THETA0_TOLERANCE = 1e-8  # near a fork, any trace of the warm start could pick the other branch
 RESTART_MU = 100.0  # allows long steps when large misses cannot be avoided
-_RESUME_MU = MU / 100  # small, so that a resumed solve stays near its start
-_CRITICAL_STEP = (
-    1 / 4
-)  # the step in θ is halved down to this at a critical point, which is then passed
+_CRITICAL_STEP = 1 / 4  # the step in θ is halved down to this at a critical point, then passes it
 _LEAST_STEP = 1 / 256  # a solve that still fails does not fail for the length of its step
 _EASY_ITERATIONS = 5  # Newton's method converged quadratically, so the step in θ can double
 
@@ -28,6 +23,7 @@ _EASY_ITERATIONS = 5  # Newton's method converged quadratically, so the step in 
 class Pace(NamedTuple):
     step: float  # the first in θ
     tolerance: float  # on F_μ along the path
+    longest: float = 1.0
 
 
 ONE_STEP = Pace(1.0, MU)
@@ -36,33 +32,19 @@ TWO_STEPS = Pace(0.5, 1e-8)
 """For efficiency curves, where it forks often and must be followed closely."""
 
 
-@dataclass(frozen=True)
-class Certificate:
-    """How a plan was found, and how good a solution it is."""
-
-    solver: str
-    thetas: tuple[float, ...]
-    kkt_residual: Float
-    strict_optimum: bool  # the KKT matrix has the inertia of one at the end
-    critical_points: tuple[float, ...]  # the θ of each stage in which it had another inertia
-    iterations: int
-    warm: bool
-    solves: int = 1  # continuations; more than one where goals conflict or a pump needs a mode
-    notes: tuple[str, ...] = ()  # every retry and change of solver
-
-    @property
-    def path_stable(self) -> bool:
-        return not self.critical_points
-
-    def as_dict(self) -> dict[str, Any]:
-        lists = {key: list(value) for key, value in vars(self).items() if isinstance(value, tuple)}
-        return {**vars(self), **lists, "path_stable": self.path_stable}
+def in_steps(count: int) -> Pace:
+    return Pace(1 / count, THETA0_TOLERANCE, 1 / count)
 
 
 class Path(NamedTuple):
-    origin: Point  # the solution at θ = 0: the next cycle's warm start
+    origin: Point  # where it began; at θ = 0, that is the next cycle's warm start
     end: Attempt
-    certificate: Certificate
+    solver: str
+    thetas: tuple[float, ...]
+    critical: tuple[float, ...]  # the θ of each stage in which a KKT matrix had the wrong inertia
+    iterations: int
+    warm: bool = False
+    notes: tuple[str, ...] = ()
 
 
 def trace(solver: Solver, problem: Problem, warm: Point | None, last: float, pace: Pace) -> Path:
@@ -79,7 +61,7 @@ def trace(solver: Solver, problem: Problem, warm: Point | None, last: float, pac
         raise SolveError(f"{solver.name} found no solution at θ = 0: {reached.failure}")
     origin, thetas, critical, step = reached.point, [0.0], [], pace.step
     while thetas[-1] < last:
-        theta = min(thetas[-1] + step, last)
+        theta = thetas[-1] + step if thetas[-1] + step < last - 1e-12 else last
         trial = solver.solve(problem, reached.point, theta, MU, pace.tolerance)
         iterations += trial.iterations
         if trial.failure and step <= _LEAST_STEP:
@@ -91,7 +73,7 @@ def trace(solver: Solver, problem: Problem, warm: Point | None, last: float, pac
             critical.append(theta)
         reached = trial
         thetas.append(theta)
-        step *= 2 if trial.iterations <= _EASY_ITERATIONS else 1
+        step = min(step * (2 if trial.iterations <= _EASY_ITERATIONS else 1), pace.longest)
 
     end = solver.solve(problem, reached.point, last, 0.0, TOLERANCE)
     iterations += end.iterations
@@ -101,40 +83,21 @@ def trace(solver: Solver, problem: Problem, warm: Point | None, last: float, pac
         # Symmetry can hold Newton's method on a ridge between two optima.
         again = solver.solve(problem, _perturbed(problem, reached.point), last, 0.0, TOLERANCE)
         iterations += again.iterations
-        notes += (f"the solve stopped short of a strict optimum at θ = {last:g}, and was nudged",)
+        notes += (f"the solve stopped short of an optimum at θ = {last:g}, and was nudged",)
         end = end if again.failure else again
     if end.failure:
         raise SolveError(f"{solver.name} did not converge at θ = {last:g}: {end.failure}")
-    certificate = Certificate(
-        solver.name,
-        tuple(thetas),
-        end.residual,
-        end.definite,
-        tuple(critical),
-        iterations,
-        warm is not None,
-        notes=notes,
-    )
-    return Path(origin, end, certificate)
+    visited = (tuple(thetas), tuple(critical))
+    return Path(origin, end, solver.name, *visited, iterations, warm is not None, notes)
 
 
-def resume(solver: Solver, problem: Problem, path: Path) -> Path:
-    """Solve another problem from where a path ended, staying near that point."""
-    theta = path.certificate.thetas[-1]
-    start = path.end.point.copy()
-    start[1:, problem.layout.unknowns :] = 0.0  # the rows' slacks were the other problem's
-    reached = solver.solve(problem, start, theta, _RESUME_MU, _RESUME_MU)
+def resume(solver: Solver, problem: Problem, start: Point, theta: float, mu: float) -> Path:
+    """Solve at one θ from a given point, with no continuation. A small μ stays near that point."""
+    reached = solver.solve(problem, start, theta, mu, mu)
     end = solver.solve(problem, reached.point, theta, 0.0, TOLERANCE)
     if end.failure:
         raise SolveError(f"{solver.name} did not converge at θ = {theta:g}: {end.failure}")
-    certificate = replace(
-        path.certificate,
-        kkt_residual=end.residual,
-        strict_optimum=end.definite,
-        iterations=reached.iterations + end.iterations,
-        notes=("a priority slipped on the path from θ = 0, so the solve resumed where it held",),
-    )
-    return Path(path.origin, end, certificate)
+    return Path(start, end, solver.name, (theta,), (), reached.iterations + end.iterations)
 
 
 def _perturbed(problem: Problem, point: Point) -> Point:

@@ -2,27 +2,34 @@
 
 One solve with a high penalty on every miss comes first. If it misses nothing, the penalty played no
 part and it is the answer. Otherwise each priority in turn is missed as little as it can be, and
-is then held to that.
+is then held to that. Where the rules are not convex the least miss may be only a local one, so
+other starts are tried before it is accepted.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from mpc.optimize.model.component import Parameter
+from mpc.optimize.nlp.check import MAX_RESIDUAL
 from mpc.optimize.nlp.problem import Problem, SolveError
 from mpc.optimize.nlp.solution import MISS, Solution
+from mpc.optimize.strategy.continuation import MU
+from mpc.optimize.strategy.search import Search
 from mpc.system import Array
-
-Solve = Callable[[Problem, Solution | None], Solution]
-"""Traces a problem from θ = 0, or resumes from the solution of another."""
 
 SIGNIFICANT_MULTIPLIER = 0.02  # where a miss costs 1; a tie-break gives far smaller ones
 _HOLD_TOLERANCE = MISS / 10  # what one solve may give away of a held row; well short of a miss
 _RELAXATION = 1e-7  # left around a held miss, so that the problem keeps an interior
 _CURVED_RELAXATION = 1e-4  # of the miss: curved limits that only touch have no multipliers
+_SMALLER = 1e-3  # a miss must differ by this share to count as another
+_NEGLIGIBLE = 0.01  # of a miss: what the multipliers of all curved rows together may explain
+
+_Attempts = Sequence[tuple[float, Callable[[Problem], Solution]]]
+"""Ways to solve a problem, each with a factor on the penalty of the rows that are to hold."""
 
 
 @dataclass(frozen=True)
@@ -30,37 +37,81 @@ class LexicographicResult:
     solution: Solution
     least: dict[int, Solution] = field(default_factory=dict)  # by priority that is missed
     stopped_at: float | None = None  # the priority from which on nothing could be pursued
+    proven: frozenset[float] = frozenset()  # priorities that every plan misses
 
 
-def solve_by_priority(problem: Problem, solve: Solve) -> LexicographicResult:
-    first = solve(problem, None)
+def solve_by_priority(problem: Problem, search: Search) -> LexicographicResult:
+    first = search.trace(problem)
     if not first.misses(problem).any():
         return LexicographicResult(first)
 
-    layout = problem.layout
-    rank = layout.at_rows(
-        [r.rule.priority if r.rule else -np.inf for r in layout.stage.rows], -np.inf
-    )
+    rank = problem.layout.ranks
     held, incumbent = problem, first
     least: dict[int, Solution] = {}
+    proven = frozenset[float]()
     for priority in np.unique(rank[np.isfinite(rank)]).tolist():
         so_far = replace(held, target=np.where(rank <= priority, held.target, np.nan))
         if not incumbent.misses(so_far).any():
             continue
-        best = _solve_holding(
-            _only_misses(so_far, rank == priority), rank < priority, solve, incumbent
-        )
+        best = _miss_least(_only_misses(so_far, rank == priority), priority, search, incumbent)
         if best is None:
-            return LexicographicResult(incumbent, least, priority)
+            return LexicographicResult(incumbent, least, priority, proven)
         incumbent, held = best, _hold(held, _slacks(best))
         if best.misses(so_far).any():
             least[int(priority)] = best
-    final = _solve_holding(held, np.isfinite(rank), solve, incumbent)
-    return (
-        LexicographicResult(final, least)
-        if final
-        else LexicographicResult(incumbent, least, np.inf)
+            proven |= {priority} if _is_global(best, priority) else set()
+    final = _solve_holding(held, np.isfinite(rank), _usual(search, incumbent), incumbent)
+    return LexicographicResult(final or incumbent, least, None if final else np.inf, proven)
+
+
+def _miss_least(
+    problem: Problem, priority: float, search: Search, incumbent: Solution
+) -> Solution | None:
+    """Try one start after another, until the miss is gone or is proven to be the least."""
+    rank = problem.layout.ranks
+    held, best = np.isfinite(rank) & (rank < priority), None
+    to_beat = _miss(problem, priority, incumbent) * (1 + _SMALLER) + MISS
+    for how, attempts in _starts(problem, priority, search, incumbent):
+        found = _solve_holding(problem, held, attempts, incumbent)
+        if found is None or (miss := _miss(problem, priority, found)) > to_beat:
+            continue
+        if how:
+            search.notes.append(f"priority {priority:g} was missed less {how}")
+        best, to_beat = found, miss * (1 - _SMALLER) - MISS
+        if not found.misses(problem).any() or _is_global(found, priority):
+            break
+    return best
+
+
+def _starts(
+    problem: Problem, priority: float, search: Search, incumbent: Solution
+) -> Iterator[tuple[str, _Attempts]]:
+    yield "", _usual(search, incumbent)
+    yield "from the best plan so far", [(1e2, partial(search.resume, incumbent))]
+    yield "from steady levels", [(1e2, partial(search.start_at, problem.cold_start(), MU))]
+    if search.other_solver and (priority < 0 or search.thorough):
+        yield "by the other solver", [(1e2, search.trace_with_other_solver)]
+
+
+def _usual(search: Search, incumbent: Solution) -> _Attempts:
+    resume = partial(search.resume, incumbent)
+    return [(1.0, search.trace), (1e2, search.trace), (1.0, resume), (1e2, resume), (1e4, resume)]
+
+
+def _miss(problem: Problem, priority: float, solution: Solution) -> float:
+    """What one priority's misses cost."""
+    layout, n = problem.layout, problem.layout.unknowns
+    misses = np.abs(solution.misses(problem, tolerance=0.0)) * (layout.ranks[n:] == priority)
+    return float(misses @ (1 + layout.spreads[n:] / 2 * misses))
+
+
+def _is_global(least: Solution, priority: float) -> bool:
+    """Where no curved row presses, it also solves the convex problem without those rows."""
+    curved = np.abs(least.multipliers[np.array(least.problem.layout.stage.nonlinear)]).sum()
+    convex = least.path.thetas[-1] == 0 or curved <= _NEGLIGIBLE * _miss(
+        least.problem, priority, least
     )
+    return convex and least.residual <= MAX_RESIDUAL
 
 
 def _only_misses(problem: Problem, rows: Array) -> Problem:
@@ -77,21 +128,15 @@ def _only_misses(problem: Problem, rows: Array) -> Problem:
 
 
 def _solve_holding(
-    problem: Problem, held: Array, solve: Solve, incumbent: Solution
+    problem: Problem, held: Array, attempts: _Attempts, incumbent: Solution
 ) -> Solution | None:
-    """Raise the penalty on the held rows until they hold, as they do in the incumbent."""
+    """The first attempt in which the held rows hold as they do in the incumbent."""
     allowed = _HOLD_TOLERANCE + np.abs(incumbent.misses(problem, tolerance=0.0))
     n = problem.layout.unknowns
-    for factor, start in (
-        (1.0, None),
-        (1e2, None),
-        (1.0, incumbent),
-        (1e2, incumbent),
-        (1e4, incumbent),
-    ):
+    for factor, solve in attempts:
         low, high = (np.where(held, side * factor, side) for side in (problem.low, problem.high))
         with suppress(SolveError):
-            solution = solve(replace(problem, low=low, high=high), start)
+            solution = solve(replace(problem, low=low, high=high))
             if (np.abs(_slacks(solution)[n:]) <= allowed)[held[n:]].all():
                 return solution
     return None
@@ -122,3 +167,12 @@ def shortfalls(problem: Problem, solution: Solution) -> dict[float, float]:
     return {
         rank: round(float(misses[ranks == rank].sum()), 4) for rank in np.unique(ranks).tolist()
     }
+
+
+def misses_less(own: Mapping[float, float], other: Mapping[float, float]) -> float:
+    """Of two `shortfalls`: by how much, at the highest priority at which they differ; else 0."""
+    for priority in sorted({*own, *other}):
+        mine, theirs = own.get(priority, 0.0), other.get(priority, 0.0)
+        if abs(mine - theirs) > _SMALLER * max(mine, theirs):
+            return theirs - mine
+    return 0.0

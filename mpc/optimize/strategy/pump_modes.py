@@ -16,19 +16,19 @@ from mpc.optimize.nlp.solution import Solution
 from mpc.optimize.strategy.priorities import (
     SIGNIFICANT_MULTIPLIER,
     LexicographicResult,
-    Solve,
     shortfalls,
     solve_by_priority,
 )
+from mpc.optimize.strategy.search import Search
 
 _REPAIRS = 4  # each costs a whole lexicographic solve
 
 
-def solve_in_modes(problem: Problem, solve: Solve) -> LexicographicResult:
+def solve_in_modes(problem: Problem, search: Search) -> LexicographicResult:
     moded, tried = problem, []
     reversed_once: set[int] = set()
     while True:
-        ranked = solve_by_priority(moded, solve)
+        ranked = solve_by_priority(moded, search)
         if rounded := _rounded(moded, ranked.solution):
             moded = rounded
             continue

@@ -93,14 +93,16 @@ def _misses(
 def _violation(rule: Rule, miss: Array, actuals: Outlook, why: Why, detail: str) -> dict[str, Any]:
     steps = np.flatnonzero(miss)
     reasons = [why(rule, step) for step in steps.tolist()]
-    blockers = Counter(blocker for reason in reasons for blocker in reason.blocked_by)
+    counts = Counter(blocker for reason in reasons for blocker in reason.blocked_by)
+    at_worst = reasons[int(miss[steps].argmax())].blocked_by[:2]
+    blockers = dict.fromkeys([*at_worst, *(blocker for blocker, _ in counts.most_common())])
     causes = [
         cause if count == len(steps) else f"in {count} of these steps, {cause}"
         for cause, count in Counter(r.cause for r in reasons if r.cause).most_common()
     ]
     violation = replace(
         rule.violation(miss, steps.tolist(), actuals.end_of),
-        blocked_by=tuple(blocker for blocker, _ in blockers.most_common(4)),
+        blocked_by=tuple(blockers)[:4],
         detail="; ".join(filter(None, [detail, *causes])),
     )
     spells = np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1)

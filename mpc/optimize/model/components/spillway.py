@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from mpc.optimize.model import equations as eq
 from mpc.optimize.model.component import Component, Row, Step, Variable
-from mpc.optimize.model.components.gate import define_gate, rating_limit
+from mpc.optimize.model.components.gate import TIE_BREAK, define_gate, rating_limit
 from mpc.optimize.model.nominal import Site
 
 
@@ -18,7 +18,10 @@ def define_spillway(site: Site) -> Iterator[Component]:
 
 
 def define_overflow(site: Site) -> Iterator[Component]:
-    """Q = θ · weir(level), at the level of the step's end."""
+    """Q = ⟨w, weir(level)⟩, at the level of the step's end.
+
+    No line fits a crest, so at θ = 0 it is a gate w with the table's largest flow.
+    """
     r, weir = site.r, site.reservoir.weir
     if not weir:
         return
@@ -27,10 +30,14 @@ def define_overflow(site: Site) -> Iterator[Component]:
         return step.variable("overflow", r)
 
     def excess(step: Step) -> eq.Symbol:
-        return flow(step) - eq.deform(step.theta, 0.0, eq.curve(weir.curve, step("level", r)))
+        return flow(step) - eq.deform(step.theta, step.variable("crest", r), step("weir", r))
 
+    outputs = {(name, r): flow for name in ("overflow", "spill", "released")}
     yield Component(
-        [Variable("overflow", r, site.flow, part_of="spill")],
-        {(name, r): flow for name in ("overflow", "spill", "released")},
+        [
+            Variable("overflow", r, site.flow, part_of="spill"),
+            Variable("crest", r, site.flow, 0.0, weir.flow[-1], 2 * TIE_BREAK, is_waste=True),
+        ],
+        outputs | {("weir", r): lambda step: eq.curve(weir.curve, step("level", r))},
         [Row(excess, r, site.flow, defines="overflow")],
     )

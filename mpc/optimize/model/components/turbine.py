@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from mpc.optimize.model import equations as eq
-from mpc.optimize.model.component import Component, Step
-from mpc.optimize.model.components.gate import define_gate, power_cap, rating_limit
+from mpc.optimize.model.component import Component, Parameter, Step
+from mpc.optimize.model.components.gate import TIE_BREAK, define_gate, power_cap, rating_limit
 from mpc.optimize.model.nominal import Site
+from mpc.system import rules_of
 
 
 def define_turbine(site: Site) -> Iterator[Component]:
@@ -19,7 +20,12 @@ def define_turbine(site: Site) -> Iterator[Component]:
         true = eq.generation(eq.efficiency(turbine.efficiency, flow, head), flow, head)
         return eq.deform(step.theta, eq.generation(site.efficiency, flow, site.head), true)
 
-    yield define_gate(site, "turbine", cost=0.0)
+    # Where power is capped, less head lets more through the turbine. That is no less a waste than
+    # spill, or the pool would swing to spill less. So there the water costs, and the power repays.
+    cost = TIE_BREAK if _is_capped(site) else 0.0
+    yield define_gate(site, "turbine", cost)
+    if cost:
+        yield Component(cost=lambda s: -cost * s.value(Parameter.TIE_BREAK) * power(s) / site.power)
     yield Component(
         outputs={
             ("power", r): power,
@@ -28,3 +34,9 @@ def define_turbine(site: Site) -> Iterator[Component]:
         rows=power_cap(site, "turbine", power)
         + rating_limit(site, "turbine", lambda step: step("net_head", r)),
     )
+
+
+def _is_capped(site: Site) -> bool:
+    rules = (rule for rule in rules_of(site.system) if rule.reservoir in (site.name, None))
+    by_goal = any(r.quantity == "power" and (r.is_ramp or r.sense != "min") for r in rules)
+    return by_goal or site.reservoir.gates["turbine"].limits.max_power is not None

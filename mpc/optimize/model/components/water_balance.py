@@ -19,7 +19,7 @@ def define_water_balance(site: Site) -> Iterator[Component]:
         return stored / seconds + step("released", r) - step("arrived", r)
 
     def supplied(conditions: Conditions) -> Array:
-        supply = conditions.inflow[..., r] - conditions.withdrawal[..., r]
+        supply = conditions.supply[..., r].copy()
         if len(under_way := conditions.state.arriving[: conditions.outlook.steps, r]):
             supply[:, : len(under_way)] += under_way
         return supply

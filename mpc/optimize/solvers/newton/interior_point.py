@@ -7,15 +7,16 @@ barrier problem is solved, and a line search checks each step.
 
 import math
 
+from mpc.optimize.nlp.problem import FLAT
 from mpc.optimize.solvers.newton import kkt, ldl
 from mpc.optimize.solvers.newton.compiled import compiled, inner
 from mpc.optimize.solvers.newton.kkt import Data, Workspace
 from mpc.optimize.solvers.newton.line_search import PROGRESS, line_search
+from mpc.optimize.solvers.newton.second_order import is_strict
 from mpc.optimize.solvers.newton.starting_point import finish, start_rows, start_variables
 from mpc.optimize.solvers.newton.tape import Tape
 from mpc.system import Array
 
-FLAT = 1e-6  # negative curvature below this is far less than a tie-break, and counts as none
 _PRIMAL_FLOOR = 1e-10  # these two keep the pivots of a fixed order of elimination away from zero
 _DUAL_FLOOR = 1e-15
 _MAX_DELTA = 1e12  # a matrix that needs more regularization is singular
@@ -38,10 +39,11 @@ def iterate(
     mu: float,
     tolerance: float,
     limit: int,
-) -> tuple[float, int, float, float]:
+) -> tuple[float, int, float, float, bool]:
     """Move `point` to the solution.
 
-    Returns the KKT error, the iterations, and the last and the largest inertia correction δ.
+    Returns the KKT error, the iterations, the last and the largest inertia correction δ, and
+    whether the optimum is strict.
     """
     v = point[0]
     bounds = start_variables(w, data, point, mu)
@@ -51,12 +53,16 @@ def iterate(
     mu_final = mu_target = max(mu, tolerance / 100)  # so that s·z ends well within the tolerance
     delta = last_delta = largest_delta = damping = 0.0
     best, stalled, iteration = error, 0, 0
-    monotone = extended = False
+    monotone = extended = strict = False
     while math.isfinite(cost + error + mean_sz):
         done = error <= tolerance or iteration == limit
         if done and mu > 0 and iteration > 0:
             break  # only the final point is worth a factorization just for its inertia
-        kkt.assemble(m, w, bounds, pairs)
+        kkt.assemble(m, w)
+        if done and mu == 0 and is_strict(m, w, bounds, pairs):
+            delta, strict = 0.0, True
+            break
+        kkt.add_barrier(w, bounds, pairs)
         rounding = delta < _ROUNDING_DELTA and min(mean_sz, error) < _ROUNDING_MU
         extended = rounding and (extended or stalled >= _STALL // 2)
         delta, extended = _correct_inertia(
@@ -93,7 +99,7 @@ def iterate(
             best, stalled = (error, 0) if error < PROGRESS * best else (best, stalled + 1)
     finish(w, point, pairs)
     residual = error if math.isfinite(cost + error + mean_sz) else math.inf
-    return residual, iteration, delta, largest_delta
+    return residual, iteration, delta, largest_delta, strict
 
 
 @inner

@@ -133,8 +133,8 @@ def kkt_error(w: Workspace, v: Array, bounds: int, pairs: int, mu: float) -> tup
 
 
 @inner
-def assemble(m: ldl.Matrix, w: Workspace, bounds: int, pairs: int) -> None:
-    """The KKT matrix at the point last evaluated."""
+def assemble(m: ldl.Matrix, w: Workspace) -> None:
+    """The Hessian and the Jacobian at the point last evaluated."""
     entries, nodes = w.places.shape
     first = len(w.out) - entries
     for i in range(len(m.values)):
@@ -148,6 +148,11 @@ def assemble(m: ldl.Matrix, w: Workspace, bounds: int, pairs: int) -> None:
     for k in range(len(w.squares)):
         for node in range(nodes):
             w.curvature[w.gather[w.squares[k, 1], node]] += w.out[w.squares[k, 0], node]
+
+
+@inner
+def add_barrier(w: Workspace, bounds: int, pairs: int) -> None:
+    """What the pairs add to the diagonal, which completes the KKT matrix."""
     for k in range(pairs):
         w.inverse[k] = 1.0 / w.s[k]
         w.slack_rate[k] = w.s[k] / (w.spread[k] * w.weight[k] * w.s[k] + w.z[k])

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mpc.optimize.nlp.layout import Layout
-from mpc.optimize.nlp.problem import Attempt, Point, Problem
+from mpc.optimize.nlp.problem import FLAT, Attempt, Point, Problem
 from mpc.optimize.solvers.newton import ldl
-from mpc.optimize.solvers.newton.interior_point import FLAT, iterate
+from mpc.optimize.solvers.newton.interior_point import iterate
 from mpc.optimize.solvers.newton.kkt import Data, Workspace
 from mpc.optimize.solvers.newton.tape import Tape, differentiate
 
@@ -41,7 +41,7 @@ class Newton:
             places,
             squares.astype(np.uint32),
             np.zeros((outputs, layout.nodes)),
-            layout.spreads(),
+            layout.spreads,
             *np.zeros((8, size)),
             np.zeros(2 * size, dtype=np.uint32),
             *np.zeros((10, 2 * size)),
@@ -54,7 +54,7 @@ class Newton:
         point = problem.cold_start() if start is None else start.copy()
         parameters = problem.parameters.reshape(len(problem.parameters), -1)
         data = Data(parameters, problem.linear, problem.low, problem.high, problem.target)
-        residual, iterations, delta, largest = iterate(
+        residual, iterations, delta, largest, strict = iterate(
             self._tape,
             self._matrix,
             self._workspace,
@@ -67,9 +67,7 @@ class Newton:
         )
         gradient = self._workspace.value[: self._workspace.unknowns].copy()
         failure = None if residual <= tolerance else _failure(residual, delta)
-        return Attempt(
-            point, gradient, failure, residual, iterations, delta <= FLAT, largest <= FLAT
-        )
+        return Attempt(point, gradient, failure, iterations, delta <= FLAT, largest <= FLAT, strict)
 
 
 def _failure(residual: float, delta: float) -> str:
