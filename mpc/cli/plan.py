@@ -9,7 +9,7 @@ from mpc.cli import output
 from mpc.cli.output import Json, Solver, Start, SystemFile, print_json, print_table, print_warnings
 
 if TYPE_CHECKING:
-    from mpc.optimize import Certificate, Plan
+    from mpc.optimize import Plan
 
 
 def check(system: SystemFile, json: Json = False) -> None:
@@ -80,6 +80,13 @@ def plan(
         bool, typer.Option("--deformation", help="In the report, draw how the plan changes with θ.")
     ] = False,
     json: Json = False,
+    bound: Annotated[
+        bool, typer.Option("--bound", help="Prove how far the plan can be from the best.")
+    ] = False,
+    theta_steps: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Examine the path in N steps; 16 if the problem is small."),
+    ] = None,
 ) -> None:
     """Make one plan over the horizon, and explain it."""
     from mpc.commands import plan as planning
@@ -99,7 +106,7 @@ def plan(
     for path in filter(None, (out, report)):
         check_folder(path.parent, [path.name], input_files(river))
     with output.err.status("Solving"):
-        result = planning.plan(river, theta=theta, **options)
+        result = planning.plan(river, theta=theta, theta_steps=theta_steps, bound=bound, **options)
         stages = planning.deformation(river, **options) if deformation else None
     if out:
         planning.write_plan(result, out, branches=branches)
@@ -146,22 +153,15 @@ def _print_plan(plan: "Plan", summary: dict[str, Any], unit: str) -> None:
                 "" if why.water_value_mwh is None else f", {why.water_value_mwh:.4g}{unit} per MWh"
             )
         say(f"\n{why.reservoir}: {'; '.join(reasons)}\n  {worth}", end="")
-    say(f"\n\n{_certified(plan.certificate)}")
+    say(f"\n\n{_certified(summary['certificate'])}")
 
 
-def _certified(certificate: "Certificate") -> str:
-    thetas, critical = (
-        ", ".join(f"{t:g}" for t in ts) for ts in (certificate.thetas, certificate.critical_points)
-    )
-    optimum = (
-        "a strict local optimum"
-        if certificate.strict_optimum
-        else "not shown to be a strict optimum"
-    )
-    path = (
-        f"critical points passed at θ = {critical}" if critical else "no critical point on the way"
-    )
+def _certified(certificate: dict[str, Any]) -> str:
+    from mpc.study.reports import wording
+
+    thetas = ", ".join(f"{theta:g}" for theta in certificate["thetas"])
     return (
-        f"Solved by {certificate.solver} through θ = {thetas}, to a KKT residual of "
-        f"{certificate.kkt_residual:.0e}:\n{optimum}; {path}."
-    )
+        f"Solved by {certificate['solver']} through θ = {thetas}, to a KKT residual of "
+        f"{certificate['kkt_residual']:.0e}:\n{wording.optimum(certificate)}; "
+        f"{wording.path(certificate)}."
+    ) + ("" if certificate["bound"] is None else f"\n{wording.gap(certificate)}")

@@ -4,12 +4,24 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
+import numpy as np
+
 from mpc.common.errors import suggest
 from mpc.control.fallback_rule import follow_rule_curves, hold_levels
 from mpc.control.setpoint_check import gate_faults, river_faults
 from mpc.control.state import Schedule
 from mpc.control.turbine_excess import spill_excess
-from mpc.optimize import Conditions, Pin, Plan, Planner, SolverChoice, WarmStart
+from mpc.optimize import (
+    Certificate,
+    Conditions,
+    Effort,
+    Pin,
+    Plan,
+    Planner,
+    SolverChoice,
+    WarmStart,
+)
+from mpc.optimize.planner import USUAL
 from mpc.optimize.strategy.priorities import misses_less
 from mpc.physics.routing import by_gate
 from mpc.physics.state import State
@@ -19,7 +31,7 @@ from mpc.system.rules import PHYSICS
 
 Policy = Literal["mpc", "cold", "linear", "rule"]
 Source = Literal["warm", "cold", "last_plan", "safe_rule", "rule_curve"]
-Propose = Callable[[State, Outlook, Sequence[Pin], WarmStart | None, float], Plan]
+Propose = Callable[[State, Outlook, Sequence[Pin], WarmStart | None, float, Effort], Plan]
 """`Planner.plan`, or a stand-in that runs it elsewhere. Any exception is a failed solve."""
 
 FALLBACKS = {
@@ -96,12 +108,18 @@ class Controller:
         return self._by_rule(conditions, "safe_rule", failures)
 
     def _try(
-        self, conditions: Conditions, warm: WarmStart | None, failures: list[str]
+        self,
+        conditions: Conditions,
+        warm: WarmStart | None,
+        failures: list[str],
+        effort: Effort = USUAL,
     ) -> Plan | None:
         attempt = "the cold solve" if warm is None else "the warm solve"
         theta = 0.0 if self.policy == "linear" else 1.0
         try:
-            plan = self.propose(conditions.state, conditions.outlook, conditions.pins, warm, theta)
+            plan = self.propose(
+                conditions.state, conditions.outlook, conditions.pins, warm, theta, effort
+            )
         except Exception as error:  # whatever went wrong, the river needs an answer
             failures.append(f"{attempt} failed: {error or type(error).__name__}")
             return None
@@ -117,7 +135,8 @@ class Controller:
         every = self.system.duration("audit_every").total_seconds()
         if not every or conditions.outlook.start.timestamp() % every >= self.system.control.seconds:
             return Decision(plan.first, "warm", plan)
-        cold = self._try(conditions, None, [])
+        bound = self.system.operation.audit_bound and self.policy != "linear"
+        cold = self._try(conditions, None, [], Effort(thorough=bound, bound=bound))
         if cold is None:
             return Decision(plan.first, "warm", plan)
         gain = cold.totals["value"] - plan.totals["value"]
@@ -126,6 +145,8 @@ class Controller:
             or gain - _BETTER * abs(plan.totals["value"])
         ) > 0:
             return Decision(cold.first, "cold", cold, audit_gain=gain)
+        if bound:
+            plan = replace(plan, certificate=_with_bound_of(cold, plan))
         return Decision(plan.first, "warm", plan, audit_gain=gain)
 
     def _by_rule(self, conditions: Conditions, source: Source, failures: list[str]) -> Decision:
@@ -150,6 +171,16 @@ def _held(
             yield Pin(
                 name, gate, flow, outlook.start, outlook.end_of(system.transit_steps), cause="held"
             )
+
+
+def _with_bound_of(audit: Plan, plan: Plan) -> Certificate:
+    """A bound holds for the plans that miss no more than the one that it was found for."""
+    own, bound = plan.certificate, audit.certificate.bound
+    if bound is None:
+        return replace(own, notes=tuple(dict.fromkeys(own.notes + audit.certificate.notes)))
+    if plan.violations and not np.allclose(plan.schedule, audit.schedule, 1e-3, 1e-3):
+        return replace(own, notes=(*own.notes, "there is no bound: the audit missed other things"))
+    return own.with_bound(bound, plan.totals["value"])
 
 
 def make_controller(

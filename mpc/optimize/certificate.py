@@ -1,6 +1,6 @@
 """How a plan was found, and what has been shown of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mpc.system.stored import Float
@@ -28,6 +28,9 @@ class Certificate:
     def path_stable(self) -> bool:
         fine = self.theta_step is not None and self.theta_step <= 1 / FINE_STEPS + 1e-9
         return fine and not self.critical_points
+
+    def with_bound(self, bound: float, value: float) -> "Certificate":
+        return replace(self, bound=bound, gap=(bound - value) / abs(value) if value else None)
 
     def as_dict(self) -> dict[str, Any]:
         lists = {key: list(value) for key, value in vars(self).items() if isinstance(value, tuple)}

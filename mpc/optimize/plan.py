@@ -102,6 +102,8 @@ class Plan:
             "certificate": self.certificate.as_dict(),
             "notes": list(self.notes),
         }
+        if self.certificate.bound is not None:
+            summary |= {"bound": self.certificate.bound, "gap": self.certificate.gap}
         if self.members:
             summary["branches"] = dict(zip(self.members, self.weights, strict=True))
         return summary

@@ -2,28 +2,32 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from math import inf
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from mpc.optimize.certificate import FINE_STEPS
 from mpc.optimize.conditions import Conditions, Pin
+from mpc.optimize.formulation import Formulation
 from mpc.optimize.model.scenario_tree import Index, one_branch, scenario_tree
 from mpc.optimize.model.stage import build_stage
 from mpc.optimize.nlp.build import build_problem, problem_template
 from mpc.optimize.nlp.check import balance_tolerance, check_solution
-from mpc.optimize.nlp.layout import Layout, lay_out
-from mpc.optimize.nlp.problem import Problem, SolveError, Solver
+from mpc.optimize.nlp.layout import lay_out
+from mpc.optimize.nlp.problem import Problem, SolveError
 from mpc.optimize.nlp.warm_start import WarmStart, keep_warm_start, shift_warm_start
 from mpc.optimize.plan import Plan
 from mpc.optimize.results.assemble import Solved, assemble_plan
-from mpc.optimize.solvers.ipopt import Ipopt
+from mpc.optimize.results.table import plan_columns, plan_totals
 from mpc.optimize.strategy import continuation
 from mpc.optimize.strategy.empty_pools import unmet_losses
 from mpc.optimize.strategy.pump_modes import solve_in_modes
 from mpc.optimize.strategy.search import Search
 from mpc.physics.state import State
+from mpc.physics.water_balance import Balance
 from mpc.series import Outlook
 from mpc.system import InputError, System
 
@@ -54,25 +58,6 @@ class Effort(NamedTuple):
 USUAL = Effort()
 
 
-@dataclass(frozen=True)
-class _Program:
-    """All that depends on the tree's shape. Solvers are made when first needed."""
-
-    shape: tuple[int, bytes]
-    template: Problem
-    solvers: dict[str, Solver | str] = field(default_factory=dict)  # or why there is none
-
-    def solver(self, name: str) -> Solver:
-        if name not in self.solvers:
-            try:
-                self.solvers[name] = (Ipopt if name == "ipopt" else _newton)(self.template.layout)
-            except SolveError as error:
-                self.solvers[name] = str(error)
-        if isinstance(solver := self.solvers[name], str):
-            raise SolveError(solver)
-        return solver
-
-
 class Planner:
     """Builds a system's problem once and solves it for any state and forecast.
 
@@ -89,7 +74,7 @@ class Planner:
             raise InputError(f"{system.path}: reservoirs: there is no storage or gate to control")
         self._tolerance = balance_tolerance(system, self._stage)
         self._single = one_branch(system.control.steps)
-        self._built: _Program | None = None
+        self._built: Formulation | None = None
         turbines = [r.turbine for r in system.reservoirs.values() if r.turbine]
         curved = any(turbine.efficiency.fixed is None for turbine in turbines)
         self._pace = continuation.TWO_STEPS if curved else continuation.ONE_STEP
@@ -109,24 +94,18 @@ class Planner:
         system, horizon = self.system, self.system.control.steps
         tree = scenario_tree(system, outlook, horizon) if outlook.members else self._single
         conditions = Conditions(system, state, tree.prune(outlook, horizon), pins)
-        program = self._program(tree.leader)
-        layout = program.template.layout
+        formulation = self._formulation(tree.leader)
+        layout = formulation.template.layout
         start = shift_warm_start(warm, conditions, tree, layout) if warm else None
         failures: list[str] = []
         for name in self._solvers:
-            other = None if name == self._solvers[-1] else partial(program.solver, "ipopt")
+            other = None if name == self._solvers[-1] else partial(formulation.solver, "ipopt")
             try:
-                solver = program.solver(name)
+                solver = formulation.solver(name)
                 search = Search(solver, other, float(theta), self._pace, start, effort.thorough)
                 search.notes += [f"{failure}, so {name} took over" for failure in failures]
-                solved = self._solve(program.template, conditions, search)
-                balance = check_solution(
-                    solved.conditions,
-                    solved.problem,
-                    solved.result.solution,
-                    theta,
-                    self._tolerance,
-                )
+                solved = self._solve(formulation.template, conditions, search)
+                balance = self._check(solved, theta)
                 break
             except SolveError as error:
                 failures.append(str(error))
@@ -134,13 +113,29 @@ class Planner:
                 log.info("%s", error)
         else:
             raise SolveError(f"{'; '.join(failures)}. {_ADVICE[len(failures) > 1]}")
+        bound = None
+        if effort.bound:
+            from mpc.optimize.bound.improve import bound_and_improve  # SciPy is slow to load
+
+            model = formulation.linearize(solved.conditions, solved.result.solution)
+            solved, bound = bound_and_improve(solved, model, search, self._value_of)
+            balance = self._check(solved, theta)
         certificate = search.certify(solved.result.solution, effort.steps_for(layout.size))
         kept = keep_warm_start(conditions, tree, layout, search.paths[0].origin)
-        return assemble_plan(solved, balance, certificate, kept)
+        return assemble_plan(solved, balance, certificate, kept, bound)
 
-    def _program(self, leader: Index) -> _Program:
-        shape = (len(leader), leader.tobytes())
-        if self._built is None or self._built.shape != shape:
+    def _check(self, solved: Solved, theta: float) -> Balance:
+        conditions, problem, _, result = solved
+        return check_solution(conditions, problem, result.solution, theta, self._tolerance)
+
+    def _value_of(self, solved: Solved) -> float:
+        conditions, solution = solved.conditions, solved.result.solution
+        balance = self._check(solved, 1.0)
+        columns = plan_columns(conditions, solution, balance)
+        return plan_totals(conditions, solution, columns, balance)["value"]
+
+    def _formulation(self, leader: Index) -> Formulation:
+        if self._built is None or not np.array_equal(self._built.leader, leader):
             size = leader.size * (len(self._stage.variables) + len(self._stage.rows))
             if size > MAX_SIZE:
                 raise InputError(
@@ -148,7 +143,7 @@ class Planner:
                     f"variables and constraints; the limit is {MAX_SIZE:,}"
                 )
             layout = lay_out(self.system, self._stage, leader)
-            self._built = _Program(shape, problem_template(layout))
+            self._built = Formulation(self.system, leader, problem_template(layout))
         return self._built
 
     def _solve(self, template: Problem, conditions: Conditions, search: Search) -> Solved:
@@ -166,12 +161,3 @@ class Planner:
             if search.other_solver:
                 raise SolveError(search.notes[-1])
         return solved
-
-
-def _newton(layout: Layout) -> Solver:
-    """Numba is slow to load, and IPOPT needs none of it."""
-    try:
-        from mpc.optimize.solvers.newton.solver import Newton
-    except (ImportError, OSError) as error:
-        raise SolveError(f"newton cannot be loaded ({error})") from None
-    return Newton(layout)

@@ -66,11 +66,15 @@ def bends(slopes: Array) -> Array:
     return np.diff(np.diff(slopes) / np.diff(KNOTS), prepend=0.0, append=0.0)
 
 
+def curve_worth(slopes: Array, fill: Array) -> Array:
+    """Per m³ of a curve's live volume."""
+    curved = (bends(slopes) * np.maximum(fill[..., None] - KNOTS, 0.0) ** 2).sum(axis=-1) / 2
+    return np.asarray(slopes[..., 0] * fill + curved)
+
+
 def worth(river: Storages, slopes: Array, volumes: Array) -> Array:
     """Of the water above the least volumes."""
-    fill = river.fill(volumes)
-    curved = (bends(slopes) * np.maximum(fill[..., None] - KNOTS, 0.0) ** 2).sum(axis=-1) / 2
-    return np.asarray((slopes[..., 0] * fill + curved) @ (river.groups @ river.live))
+    return np.asarray(curve_worth(slopes, river.fill(volumes)) @ (river.groups @ river.live))
 
 
 @dataclass(frozen=True)

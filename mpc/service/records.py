@@ -92,11 +92,11 @@ def _failing_as_before(controller: Controller, row: dict[str, Any]) -> Controlle
     lost = [line for line in row["fallbacks"] if "the solver's process" in line]
     audit_lost = row["source"] == "warm" and row["audit_gain"] is None
 
-    def propose(state: Any, outlook: Any, pins: Any, warm: Any, theta: float) -> Any:
+    def propose(state: Any, outlook: Any, pins: Any, warm: Any, *rest: Any) -> Any:
         attempt = "the cold solve" if warm is None else "the warm solve"
         if any(line.startswith(attempt) for line in lost) or (warm is None and audit_lost):
             raise SolveError("as it did then")
-        return controller.propose(state, outlook, pins, warm, theta)
+        return controller.propose(state, outlook, pins, warm, *rest)
 
     return Controller(controller.system, controller.policy, propose)
 

@@ -61,6 +61,13 @@ class Curve:
     def slope(self) -> "Curve":
         return Curve(self.origins, poly.polyder(self.coefficients, axis=1))
 
+    @cached_property
+    def integral(self) -> "Curve":
+        """From the first origin."""
+        pieces = poly.polyint(self.coefficients, axis=1)
+        pieces[1:, 0] = horner(list(pieces[:-1].T), np.diff(self.origins)).cumsum()
+        return Curve(self.origins, pieces)
+
 
 @dataclass(frozen=True, eq=False)
 class Surface:
@@ -78,6 +85,14 @@ class Surface:
         xs, ys, coefficients = self._lists
         i, j = bisect_right(xs, x, 1) - 1, bisect_right(ys, y, 1) - 1
         return horner([horner(row, y - ys[j]) for row in coefficients[i][j]], x - xs[i])
+
+    def over(self, x: Array, y: Array) -> Array:
+        """The surface at every element of two arrays."""
+        i = self.x_origins[1:].searchsorted(x, side="right")
+        j = self.y_origins[1:].searchsorted(y, side="right")
+        by_power, rise = self.coefficients.transpose(2, 3, 0, 1), y - self.y_origins[j]
+        rows = [horner([cells[i, j] for cells in row], rise) for row in by_power]
+        return np.asarray(horner(rows, x - self.x_origins[i]))
 
 
 def real_roots(function: poly.Polynomial) -> list[float]:

@@ -28,7 +28,7 @@ def decide(conditions, spoil, last=None):
     planner = Planner(conditions.system)
     warm = planner.plan(conditions.state, conditions.outlook).warm
 
-    def propose(state, outlook, pins, start, theta):
+    def propose(state, outlook, pins, start, theta, _):
         return spoil(planner.plan(state, outlook, pins, start, theta), start is not None)
 
     return Controller(conditions.system, "mpc", propose).decide(conditions, warm, last)
@@ -262,7 +262,7 @@ def test_the_audit_counts_misses_first_and_then_money(warm_misses, cold_misses, 
     system = build_system(document({"a": pool(inflow=50)}, 4, operation={"audit_every": "1h"}))
     planner = Planner(system)
 
-    def propose(state, outlook, pins, warm, theta):
+    def propose(state, outlook, pins, warm, theta, _):
         misses, value = (warm_misses, 1000) if warm else (cold_misses, 1000 + cold_gains)
         plan = planner.plan(state, outlook, pins, warm, theta)
         return replace(plan, shortfalls=misses, totals={"value": value})

@@ -87,7 +87,7 @@ def test_ipopt_taking_over_raises_an_alarm(rig, monkeypatch):
     def broken(layout):
         raise SolveError("newton cannot be loaded")
 
-    monkeypatch.setattr("mpc.optimize.planner._newton", broken)
+    monkeypatch.setattr("mpc.optimize.formulation._newton", broken)
     assert rig.step(0).row["certificate"]["solver"] == "ipopt"
     assert "ipopt took over" in rig.alarms()["solver takeover"]
 

@@ -152,7 +152,7 @@ def test_explanations_reach_the_trajectory_and_the_summary():
 def test_fallbacks_and_changes_of_solver_are_counted(monkeypatch):
     def flaky(conditions, problem, solution, *rest):
         hour = conditions.outlook.start.hour
-        if hour == 3 or (hour == 1 and solution.path.certificate.solver == "newton"):
+        if hour == 3 or (hour == 1 and solution.path.solver == "newton"):
             raise SolveError("it broke")
         return check_solution(conditions, problem, solution, *rest)
 

@@ -115,10 +115,10 @@ def test_an_archive_of_many_files_travels_with_its_run(study, here, tmp_path):
 def test_a_change_of_solver_is_not_buried_in_the_table(study, here, monkeypatch):
     solve = Planner._solve
 
-    def without_newton(self, solver, *rest):
-        if solver.name == "newton":
+    def without_newton(self, formulation, conditions, search, *rest):
+        if search.solver.name == "newton":
             raise SolveError("it broke")
-        return solve(self, solver, *rest)
+        return solve(self, formulation, conditions, search, *rest)
 
     monkeypatch.setattr(Planner, "_solve", without_newton)
     assert "took over in 2 plans" in mpc.run_study(study("steps = 2")).summary["notes"][0]

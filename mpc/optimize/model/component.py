@@ -129,6 +129,7 @@ class Component:
     tie_breaks: Mapping[Key, Data] = field(default_factory=dict)  # costs that differ by cycle
     prices: Mapping[Key, float] = field(default_factory=dict)  # per SI unit, in the objective's
     water_left: Sequence[WaterLeft] = ()
+    nonlinear: Sequence[Variable] = ()  # its outputs that are; a lifted stage makes them variables
 
 
 def resolve(data: Data, conditions: Conditions) -> Array | float:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import casadi
@@ -10,6 +10,7 @@ import casadi
 from mpc.optimize.model.component import (
     Component,
     Data,
+    Expression,
     Key,
     ParameterName,
     Row,
@@ -100,15 +101,27 @@ class Stage:
         return casadi.Function("lagrangian", given, [found], {"cse": True})
 
     @cached_property
+    def linearization(self) -> tuple[casadi.Function, list[int], list[int]]:
+        """inputs, parameters, θ -> rows, then the Jacobian's entries; and their rows and inputs."""
+        x, parameters, theta = given = self.model.sx_in()
+        rows = self.model(x, parameters, theta)[1]
+        jacobian = casadi.jacobian(rows, x)
+        found = _column([rows, *jacobian.nonzeros()])
+        function = casadi.Function("linearization", given, [found], {"cse": True})
+        return function, *jacobian.sparsity().get_triplet()
+
+    @cached_property
     def nonlinear(self) -> tuple[bool, ...]:
         """By row."""
         x, parameters, theta = self.model.sx_in()
         return tuple(casadi.which_depends(self.model(x, parameters, theta)[1], x, 2, True))
 
 
-def build_stage(system: System) -> Stage:
+def build_stage(system: System, lifted: bool = False) -> Stage:
+    """In a `lifted` stage every row is linear, but for the definitions that come last."""
     sites = sites_of(system)
     components = list(list_components(system, sites))
+    components = _lift(components) if lifted else components
     variables = tuple(variable for each in components for variable in each.variables)
     numbers = {(variable.name, variable.reservoir): n for n, variable in enumerate(variables)}
     expressions = defaultdict(list)
@@ -143,6 +156,23 @@ def build_stage(system: System) -> Stage:
         casadi.Function("stage", symbols, [_column([cost]), _column(values)], {"cse": True}),
         casadi.Function("outputs", symbols, [_column(outputs + values)], {"cse": True}),
     )
+
+
+def _lift(components: Sequence[Component]) -> list[Component]:
+    """Make each nonlinear output a variable, with a row that sets it to its expression."""
+    kept, added = [], []
+    for component in components:
+        outputs = dict(component.outputs)
+        for variable in component.nonlinear:
+            added.append(_as_variable(variable, outputs.pop((variable.name, variable.reservoir))))
+        kept.append(replace(component, outputs=outputs))
+    return kept + added
+
+
+def _as_variable(variable: Variable, expression: Expression) -> Component:
+    name, r = key = variable.name, variable.reservoir
+    row = Row(lambda step: step(*key) - expression(step), r, variable.scale, defines=name)
+    return Component([variable], {key: lambda step: step.variable(*key)}, [row])
 
 
 def _column(entries: Iterable[Symbol]) -> Symbol:

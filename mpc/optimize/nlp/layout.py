@@ -36,6 +36,10 @@ class Layout:
         return AtEveryNode(self.stage.lagrangian, self.nodes)
 
     @cached_property
+    def linearization(self) -> "AtEveryNode":
+        return AtEveryNode(self.stage.linearization[0], self.nodes)
+
+    @cached_property
     def nodes(self) -> int:
         return self.branches * self.steps
 
@@ -90,13 +94,16 @@ def lay_out(system: System, stage: Stage, leader: Index) -> Layout:
         # A run-of-river plant has no choice to share: it passes what comes.
         if variable.gate and site.reservoir.pool:
             entries[:] = entries[leader, np.arange(steps)]
-    gather = np.empty((len(stage.inputs), branches, steps), dtype=np.intp)
-    for entries, (number, lag) in zip(gather, stage.inputs, strict=True):
-        # A flow from before the start counts as zero here, since it is in the rows' targets.
-        entries[:, :lag] = 1 + states.index(number) if number in states else 0
-        entries[:, lag:] = owner[number, :, : max(steps - lag, 0)]
-    by_node = gather.reshape(-1, leader.size)
-    return Layout(stage, branches, steps, past, states, owner, by_node, grain)
+    gather = np.array([lagged(owner, states, *each).ravel() for each in stage.inputs])
+    return Layout(stage, branches, steps, past, states, owner, gather, grain)
+
+
+def lagged(owner: Index, states: tuple[int, ...], number: int, lag: int) -> Index:
+    """The entries of a variable so many steps back, by branch and step."""
+    # A flow from before the start counts as zero here, since it is in the rows' targets.
+    entries = np.full_like(owner[number], 1 + states.index(number) if number in states else 0)
+    entries[:, lag:] = owner[number, :, : max(owner.shape[2] - lag, 0)]
+    return entries
 
 
 class AtEveryNode:

@@ -25,7 +25,7 @@ class Solved(NamedTuple):
 
 
 def assemble_plan(
-    solved: Solved, balance: Balance, certificate: Certificate, warm: WarmStart
+    solved: Solved, balance: Balance, certificate: Certificate, warm: WarmStart, bound: float | None
 ) -> Plan:
     conditions, problem, money, result = solved
     system, outlook, solution = conditions.system, conditions.outlook, result.solution
@@ -33,6 +33,9 @@ def assemble_plan(
     columns = plan_columns(conditions, solution, balance)
     if isinstance(unmet := conditions.unmet, np.ndarray):
         columns, notes = without_unmet(columns, unmet), (*notes, *describe_unmet(conditions, unmet))
+    totals = plan_totals(conditions, solution, columns, balance)
+    if bound is not None:
+        certificate = certificate.with_bound(bound, totals["value"])
     missed = certificate.solves > 1 or result.stopped_at is not None
     return Plan(
         system.name,
@@ -43,7 +46,7 @@ def assemble_plan(
         weights,
         columns,
         plan_schedule(weights, solution, outlook.steps),
-        plan_totals(conditions, weights, solution, columns, balance),
+        totals,
         find_violations(conditions, problem, result) if missed else (),
         shortfalls(problem, solution) if missed else {},
         explain(conditions, problem, result, money),

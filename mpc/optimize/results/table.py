@@ -39,13 +39,12 @@ def plan_schedule(weights: tuple[float, ...], solution: Solution, steps: int) ->
 
 def plan_totals(
     conditions: Conditions,
-    weights: tuple[float, ...],
     solution: Solution,
     columns: dict[str, Array],
     balance: Balance,
 ) -> dict[str, float]:
     system, power, price = conditions.system, columns["power_mw"], columns.get("price")
-    left = columns["volume_m3"][:, -1]
+    weights, left = conditions.outlook.weights or (1.0,), columns["volume_m3"][:, -1]
     if system.transit_steps:
         left = left + balance.arriving.sum(axis=1) * system.control.seconds
     worths = [conditions.outlook.at(-1, worth) for worth in system.fixed_water_values]

@@ -145,7 +145,11 @@ class Certificate(BaseModel):
     thetas: list[float]
     kkt_residual: Number
     strict_optimum: bool
+    flat_optimum: bool = False
     path_stable: bool
+    theta_step: Number = Field(None, description="The longest step in θ of the path as examined")
+    bound: Number = Field(None, description="No plan with the same misses has a higher value")
+    gap: Number = Field(None, description="From the value up to the bound, as a share of the value")
     critical_points: list[float]
     iterations: int
     warm: bool

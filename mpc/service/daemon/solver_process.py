@@ -7,7 +7,7 @@ from threading import Event
 from time import monotonic
 from typing import Any
 
-from mpc.optimize import Pin, Plan, Planner, WarmStart
+from mpc.optimize import Effort, Pin, Plan, Planner, WarmStart
 from mpc.physics.state import State, initial_state
 from mpc.series import Outlook
 from mpc.service.child_process import ChildDiedError, ChildProcess
@@ -69,6 +69,7 @@ class SolverProcess:
         pins: Sequence[Pin],
         warm: WarmStart | None,
         theta: float,
+        effort: Effort,
     ) -> Plan:
         began = monotonic()
         started = self._wait(self._ready, min(self._patience, self._began + STARTUP - began))
@@ -79,7 +80,7 @@ class SolverProcess:
         allowed = self._budget / (2 if warm else 1)  # leave the cold solve its turn
         began = monotonic()
         try:
-            asked = self.child.submit(_plan, state, outlook, tuple(pins), warm, theta)
+            asked = self.child.submit(_plan, state, outlook, tuple(pins), warm, theta, effort)
             return self._result(asked, allowed, f"gave no answer in {allowed:.3g} s")
         finally:
             self._budget -= min(monotonic() - began, allowed)

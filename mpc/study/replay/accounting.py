@@ -32,7 +32,7 @@ def account(system: System, actuals: Outlook, run: Run, final: bool) -> dict[str
     left = run.water_after - _above_limit(system, actuals, run.columns)
     sums = totals(system, power.sum(axis=1), price, float(left @ given))
     gained, mwh = left - run.water_before, yields(system, actuals)
-    worth = np.where(_valued(system), given, mwh * _rate(system, actuals))
+    worth = stored_worth(system, actuals)
     earned = sums["revenue" if system.objective.maximize == "revenue" else "energy_mwh"]
     spill = np.nansum(run.columns["spill_m3s"], axis=0) * seconds
     violations, hours = find_misses(system, actuals, run.columns, run.why, final)
@@ -57,6 +57,12 @@ def account(system: System, actuals: Outlook, run: Run, final: bool) -> dict[str
             for r, name in enumerate(system.names)
         },
     }
+
+
+def stored_worth(system: System, actuals: Outlook) -> Array:
+    """What a m³ more in each reservoir adds to the adjusted value."""
+    given = [actuals.mean(value)[-1] for value in system.fixed_water_values]
+    return np.where(_valued(system), given, yields(system, actuals) * _rate(system, actuals))
 
 
 def _above_limit(system: System, actuals: Outlook, columns: Columns) -> Array:

@@ -5,11 +5,13 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from mpc.control import Controller, Cycle, Previous, Received, run_cycle
-from mpc.optimize import Plan, Planner, SolveError, SolverChoice
+from mpc.optimize import Effort, Plan, Planner, SolveError, SolverChoice
+from mpc.optimize.planner import USUAL
 from mpc.physics import hydraulics
 from mpc.physics.routing import by_gate
 from mpc.physics.state import initial_flows, initial_state
@@ -68,16 +70,22 @@ def close_loop(
     return _drive(simulation, decide, store.cycle_log.why, progress)
 
 
-def plan_whole_period(simulation: Simulation, solver: SolverChoice) -> Plan:
-    """One plan that knows all that will happen."""
+def plan_whole_period(
+    simulation: Simulation,
+    solver: SolverChoice,
+    document: dict[str, Any] | None = None,
+    effort: Effort = USUAL,
+) -> Plan:
+    """One plan that knows all that will happen. A `document` stands in for the system's own."""
     system = simulation.system
     horizon = f"{simulation.steps * int(system.control.seconds)}s"
     names = list(system.planned_on)
     outlook = actual(system, simulation.inputs, simulation.start, simulation.steps, names)
-    outlook = simulation.water_values(outlook) if simulation.water_values else outlook
     try:
-        whole = build_system(system.document, system.path, {"control.horizon": horizon})
-        return Planner(whole, solver).plan(initial_state(whole), outlook)
+        whole = build_system(document or system.document, system.path, {"control.horizon": horizon})
+        if whole.water_values and simulation.water_values:
+            outlook = simulation.water_values(outlook)
+        return Planner(whole, solver).plan(initial_state(whole), outlook, effort=effort)
     except (InputError, SolveError) as error:
         raise NoResultError(f"no plan over the whole period: {error}") from None
 

@@ -9,6 +9,7 @@ from typing import Any
 from mpc.optimize import SolverChoice
 from mpc.study.replay import recorded
 from mpc.study.replay.baselines import BASELINES, run_policy
+from mpc.study.replay.ceiling import find_ceiling
 from mpc.study.replay.closed_loop import Progress
 from mpc.study.replay.simulation import Simulation
 from mpc.system import InputError, NoResultError
@@ -55,6 +56,10 @@ def add_baselines(
             checkpoint()
             rows[names.index(name)] = _baseline(simulation, name, run, summary["notes"])
         checkpoint()
+        foresight = rows[names.index("foresight")] if "foresight" in names else summary
+        if "error" not in foresight:
+            foresight |= find_ceiling(simulation, solver)
+            checkpoint()
     except KeyboardInterrupt:
         for row in (row for row in rows if row.get("error") == _PENDING):
             row["error"] = _INTERRUPTED

@@ -33,6 +33,8 @@ _CYCLE_COLUMNS = (
     "fallback",
     "notes",
     "flags",
+    "flat_optimum",
+    "gap",
 )
 
 _SURPRISE = "the plan kept it, but the inflow, the measurements or the plant differed from the plan"
@@ -117,6 +119,8 @@ class CycleLog:
                 "; ".join(entry.fallbacks),
                 "; ".join(proof.notes) if proof else "",
                 "; ".join(flag.message for flag in flags) if flags else "",
+                proof and proof.flat_optimum,
+                proof and proof.gap,
             )
         )
 
@@ -179,7 +183,8 @@ class CycleLog:
         )
 
     def cycles(self) -> pd.DataFrame:
-        kinds = {"kkt_residual": float, "audit_gain": float, "strict_optimum": "boolean"}
+        kinds: dict[str, Any] = {"kkt_residual": float, "audit_gain": float, "gap": float}
+        kinds |= {"strict_optimum": "boolean", "flat_optimum": "boolean"}
         return pd.DataFrame(self.rows, columns=_CYCLE_COLUMNS).astype(kinds)
 
     def summary(self, cycles: pd.DataFrame, violations: list[dict[str, Any]]) -> dict[str, Any]:
@@ -237,6 +242,8 @@ def _certificates(cycles: pd.DataFrame, notes: Counter[str]) -> dict[str, Any]:
         "plans": len(planned),
         "solvers": dict(Counter(planned.solver)),
         "strict_optima": int(planned.strict_optimum.sum()),
+        "flat_optima": int(planned.flat_optimum.sum()),
+        "gap_max": float(planned.gap.max()) if planned.gap.notna().any() else None,
         "with_critical_points": int((planned.critical_points > 0).sum()),
         "kkt_residual_max": float(planned.kkt_residual.max()) if len(planned) else None,
         "audits": len(gains),

@@ -65,6 +65,7 @@ def write_plan_report(
         view,
         system=system,
         summary=plan.summary(),
+        wording=wording,
         end=format_time(outlook.end_of(plan.steps - 1)),
         plots=_Plots(system, plan.table(), outlook, view),
         deformation=deformed,

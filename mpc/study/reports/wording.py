@@ -97,3 +97,27 @@ def flags(summary: dict[str, Any]) -> list[str]:
         f"{each['message']} (flagged {each['kind']} in {count(each['cycles'], 'cycle')})"
         for each in summary["flags"]
     ]
+
+
+def optimum(certificate: dict[str, Any]) -> str:
+    if certificate["strict_optimum"]:
+        return "a strict local optimum"
+    if certificate["flat_optimum"]:
+        return "a flat local optimum: other plans near it may be as good"
+    return "not shown to be a local optimum"
+
+
+def path(certificate: dict[str, Any]) -> str:
+    if critical := certificate["critical_points"]:
+        return f"critical points passed near θ = {', '.join(map(figure, critical))}"
+    if (step := certificate["theta_step"]) is None:
+        return "reached by no path from θ = 0"
+    if step == 1:
+        return "the path was not examined between θ = 0 and 1"
+    return f"no critical point met, in steps of {figure(step, 3)} in θ"
+
+
+def gap(certificate: dict[str, Any]) -> str:
+    text = f"No plan with the same misses has a value above {figure(certificate['bound'], 6)}"
+    share = certificate["gap"]
+    return f"{text}." if share is None else f"{text}: a gap of {figure(100 * share, 2)}\u00a0%."

@@ -132,6 +132,10 @@ class Efficiency(Table):
         curve = self.curve
         return curve(flow, head) if isinstance(curve, Surface) else curve(flow)
 
+    def over(self, flow: Array, head: Array) -> Array:
+        curve = self.curve
+        return curve.over(flow, head) if isinstance(curve, Surface) else curve.over(flow)
+
 
 def _low_order_fit(flow: Array, head: Array, table: Array) -> Array | None:
     """The simplest polynomial in (flow - flow[0], head - head[0]) that is close to the table."""

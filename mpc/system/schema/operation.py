@@ -25,6 +25,7 @@ class Operation(Table):
     max_bridge: Duration | None = None
     bias_time: Duration | None = None  # zero switches the estimate off
     audit_every: Duration | None = None  # zero switches the audit off
+    audit_bound: bool = Field(default=False, strict=True)  # the audit also bounds the plan's value
     retry_every: Duration | None = None  # zero leaves a failed gate for the operator to clear
     when_blind: Literal["hold", "hand_back"] = "hold"
     level_gain: Annotated[Fraction, Field(gt=0)] | None = None  # in place of the Kalman gain

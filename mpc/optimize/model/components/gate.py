@@ -5,6 +5,7 @@ from mpc.optimize.model.equations import Symbol, curve, deform
 from mpc.optimize.model.nominal import Site
 from mpc.system import Rule
 from mpc.system.rules import PHYSICS
+from mpc.system.schema.gates import Gate
 
 # In the scaled objective, where a plant earns about 1 in a step: too little to cost money, but
 # enough that no water is let go, or pumped, where that gains nothing.
@@ -29,26 +30,27 @@ def define_gate(
     return Component([variable], outputs)
 
 
-def power_cap(site: Site, name: str, power: Expression) -> list[Row]:
-    """P ≤ availability · max_power."""
-    gate = site.reservoir.gates[name]
+def power_cap(site: Site, gate: Gate, key: str, power: str) -> list[Row]:
+    """P ≤ availability · max_power. `key` is the gate's in the system file."""
     if (cap := gate.limits.max_power) is None:
         return []
-    rule = Rule(f"{gate.key}.max_power", site.name, "power", "max", cap, PHYSICS)
+    rule = Rule(f"{key}.max_power", site.name, "power", "max", cap, PHYSICS)
     target = derive(lambda most, share: most * share, cap, gate.limits.availability)
-    return [Row(power, site.r, site.power, target, rule)]
+    return [Row(lambda step: step(power, site.r), site.r, site.power, target, rule)]
 
 
-def rating_limit(site: Site, name: str, driver: Expression) -> list[Row]:
+def define_rating(site: Site, gate: Gate, key: str, flow: str, driver: Expression) -> Component:
     """Q ≤ availability · rating(driver). At θ = 0 the rating is its largest flow."""
-    gate = site.reservoir.gates[name]
-    largest, availability, _, rating = gate.limits
+    r, name, (largest, availability, _, rating) = site.r, f"{flow}_rating", gate.limits
     if rating is None:
-        return []
+        return Component()
 
     def excess(step: Step) -> Symbol:
-        most = deform(step.theta, largest, curve(rating, driver(step)))
-        return step.variable(name, site.r) - step.value(availability) * most
+        return step.variable(flow, r) - step.value(availability) * step(name, r)
 
-    rule = Rule(f"{gate.key}.max_flow", site.name, name, "max", 0.0, PHYSICS)
-    return [Row(excess, site.r, site.flow, 0.0, rule)]
+    rule = Rule(f"{key}.max_flow", site.name, flow, "max", 0.0, PHYSICS)
+    return Component(
+        outputs={(name, r): lambda step: deform(step.theta, largest, curve(rating, driver(step)))},
+        rows=[Row(excess, r, site.flow, 0.0, rule)],
+        nonlinear=[Variable(name, r, site.flow)],
+    )

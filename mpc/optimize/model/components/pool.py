@@ -32,6 +32,11 @@ def define_pool(site: Site) -> Iterator[Component]:
     def initial(conditions: Conditions) -> float:
         return conditions.state.volume.item(r) - pool.low
 
+    def initial_level(conditions: Conditions) -> float:
+        return pool.level(conditions.state.volume.item(r))
+
+    depth = pool.level(pool.high) - pool.level(pool.low)
+    losses = [Variable("evaporation", r, site.flow)] if site.reservoir.evaporation else []
     yield Component(
         # Scaled by a step of nominal flow, so that the water balance has unit terms.
         [Variable("live_volume", r, site.flow * control.seconds, initial=initial)],
@@ -41,7 +46,8 @@ def define_pool(site: Site) -> Iterator[Component]:
             ("level", r): lambda step: eq.forebay(step.theta, pool, step("volume", r)),
             ("working_level", r): working_level,
             ("evaporation", r): evaporation,
-            ("released", r): evaporation,
+            ("released", r): lambda step: step("evaporation", r),
         },
         water_left=[WaterLeft(("live_volume", r), 1, 1.0, r)],
+        nonlinear=[Variable("level", r, depth, initial=initial_level), *losses],
     )

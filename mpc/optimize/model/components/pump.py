@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from mpc.optimize.model import equations as eq
-from mpc.optimize.model.component import Component, Step
+from mpc.optimize.model.component import Component, Step, Variable
 from mpc.optimize.model.components.gate import define_gate, power_cap
 from mpc.optimize.model.nominal import Site
 
@@ -24,6 +24,10 @@ def define_pump(site: Site) -> Iterator[Component]:
         )
 
     yield define_gate(site, "pump")
-    yield Component([], {("power", r): lambda step: -power(step)}, power_cap(site, "pump", power))
+    yield Component(
+        outputs={("consumption", r): power, ("power", r): lambda step: -step("consumption", r)},
+        rows=power_cap(site, pump, pump.key, "consumption"),
+        nonlinear=[Variable("consumption", r, site.power)],
+    )
     if below is not None:
         yield Component(outputs={("released", below): flow, ("pumped_out", below): flow})

@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 from mpc.optimize.model import equations as eq
 from mpc.optimize.model.component import Component, Row, Step, Variable
-from mpc.optimize.model.components.gate import TIE_BREAK, define_gate, rating_limit
+from mpc.optimize.model.components.gate import TIE_BREAK, define_gate, define_rating
 from mpc.optimize.model.nominal import Site
 
 
 def define_spillway(site: Site) -> Iterator[Component]:
     """Spill through the gates is limited by their rating."""
-    r = site.r
-    if site.reservoir.spillway is None:
+    r, gate = site.r, site.reservoir.spillway
+    if gate is None:
         return
     yield define_gate(site, "spill", is_waste=True)
-    yield Component(rows=rating_limit(site, "spill", lambda step: step("working_level", r)))
+    yield define_rating(site, gate, gate.key, "spill", lambda step: step("working_level", r))
 
 
 def define_overflow(site: Site) -> Iterator[Component]:
@@ -40,4 +40,5 @@ def define_overflow(site: Site) -> Iterator[Component]:
         ],
         outputs | {("weir", r): lambda step: eq.curve(weir.curve, step("level", r))},
         [Row(excess, r, site.flow, defines="overflow")],
+        nonlinear=[Variable("weir", r, site.flow)],
     )

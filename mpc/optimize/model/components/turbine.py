@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from mpc.optimize.model import equations as eq
-from mpc.optimize.model.component import Component, Parameter, Step
-from mpc.optimize.model.components.gate import TIE_BREAK, define_gate, power_cap, rating_limit
+from mpc.optimize.model.component import Component, Parameter, Step, Variable
+from mpc.optimize.model.components.gate import TIE_BREAK, define_gate, define_rating, power_cap
 from mpc.optimize.model.nominal import Site
 from mpc.system import rules_of
 
@@ -28,12 +28,14 @@ def define_turbine(site: Site) -> Iterator[Component]:
         yield Component(cost=lambda s: -cost * s.value(Parameter.TIE_BREAK) * power(s) / site.power)
     yield Component(
         outputs={
-            ("power", r): power,
+            ("generation", r): power,
+            ("power", r): lambda step: step("generation", r),
             ("net_head", r): lambda step: -eq.curve(turbine.head_loss.curve, step("turbine", r)),
         },
-        rows=power_cap(site, "turbine", power)
-        + rating_limit(site, "turbine", lambda step: step("net_head", r)),
+        rows=power_cap(site, turbine, turbine.key, "generation"),
+        nonlinear=[Variable("generation", r, site.power)],
     )
+    yield define_rating(site, turbine, turbine.key, "turbine", lambda step: step("net_head", r))
 
 
 def _is_capped(site: Site) -> bool:

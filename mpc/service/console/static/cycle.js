@@ -77,6 +77,18 @@ function decision(detail, system) {
   );
 }
 
+function optimum(found) {
+  if (found.flat_optimum) return "Flat: others near it may be as good";
+  // A certificate without this step is from a release that could not tell strict from flat.
+  if (found.theta_step == null && found.thetas[0] === 0 && found.strict_optimum) return "Yes";
+  return found.strict_optimum ? "Strict" : "Not confirmed";
+}
+
+function path({ theta_step: step }) {
+  if (step == null) return "Not examined";
+  return step < 1 ? `None met, in steps of ${Number(step.toFixed(3))}` : "None at θ = 0 or 1";
+}
+
 function certificate({ certificate: found, source, solve_ms: time, fallbacks }) {
   const thetas = (values) => values.map((theta) => Number(theta.toFixed(3))).join(", ");
   return card(
@@ -91,11 +103,14 @@ function certificate({ certificate: found, source, solve_ms: time, fallbacks }) 
             ["Solver", `${found.solver}, ${count(found.iterations, "iteration")}`],
             ["Stages of θ", thetas(found.thetas)],
             ["KKT residual", found.kkt_residual?.toExponential(1) ?? "–"],
-            ["Strict optimum", found.strict_optimum ? "Yes" : "No"],
+            ["Local optimum", optimum(found)],
             [
               "Critical points",
-              found.path_stable ? "None" : `θ = ${thetas(found.critical_points)}`,
+              found.critical_points.length ? `θ = ${thetas(found.critical_points)}` : path(found),
             ],
+            ...(found.gap == null
+              ? []
+              : [["Gap to the best plan", `At most ${(100 * found.gap).toFixed(2)} %`]]),
           ]
         : []),
     ]),

@@ -1,0 +1,1 @@
+"""A value that no plan can pass, from a linear relaxation of the true physics."""
