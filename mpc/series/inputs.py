@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from mpc.common.errors import suggest
 from mpc.common.units import format_duration
 from mpc.series.outlook import Outlook
 from mpc.series.rule_curve import RuleCurve
+from mpc.series.signal_steps import clock_change, describe_partial, local_days, partial_steps
 from mpc.series.time.align import describe_gaps, resample
 from mpc.series.time.clock import show, to_moment, to_seconds
 from mpc.series.time.timeseries import TimeSeries
@@ -87,10 +88,13 @@ class Inputs:
         system, start = self.system, parse_time(start)
         chosen = list(system.signals if names is None else names)
         steps, notes = self.reach(start, steps, chosen)
-        values = {}
+        values, moved = {}, clock_change(system, start, steps)
+        notes += moved
         for name in chosen:
             with errors_of(system, name):
                 values[name], remarks = self._align(name, start, steps)
+            if name in self.series and not moved:
+                remarks += local_days(self.series[name], start, system.control.step, steps)
             values[name].flags.writeable = False  # windows of it are shared between cycles
             notes += [f"series.{name}: {'; '.join(remarks)}"] if remarks else []
         ensembles = {name: self.series[name].members for name in chosen if name in self.series}
@@ -131,7 +135,12 @@ class Inputs:
     def _align(self, name: str, start: datetime, steps: int) -> tuple[Array, list[str]]:
         signal, step = self.system.signals[name], self.system.control.step
         if name in self.curves:
-            return self.curves[name].sample(start, step, steps, instant=signal.instant)[None], []
+            curve = self.curves[name]
+            values = curve.sample(start, step, steps, instant=signal.instant)
+            if curve.partly is None:
+                return values[None], []
+            whole = replace(curve, partly=None).sample(start, step, steps, instant=signal.instant)
+            return values[None], describe_partial(values, whole, curve.partly, start, step)
         if name not in self.series:
             raise InputError(
                 "has no file, so its values are in the daemon's database; to use it here, give it "
@@ -166,6 +175,7 @@ def align_signal(
         remarks.append(f"has no value {period}, so its goal does not apply")
     elif left:
         remarks.append(f"left open {describe_gaps(left)}")
+    remarks += partial_steps(series, values, start, step, instant=signal.instant, max_gap=max_gap)
     return values, remarks
 
 

@@ -9,6 +9,7 @@ from mpc.common.units import INNER_UNIT, parse_zone
 from mpc.series.inputs import Inputs, errors_of, join_members
 from mpc.series.io.read import DocumentCache, read_source
 from mpc.series.rule_curve import RuleCurve, make_curve
+from mpc.series.signal_steps import as_used, partly_of
 from mpc.series.synthetic import synthesize
 from mpc.series.time.clock import show
 from mpc.series.time.timeseries import TimeSeries
@@ -25,10 +26,11 @@ def load_inputs(system: System) -> Inputs:
         source = system.series[name]
         with errors_of(system, name):
             if source.date:
-                curves[name] = make_curve(source, signal.kind, parse_zone(system.control.timezone))
+                curve = make_curve(source, signal.kind, parse_zone(system.control.timezone))
+                curves[name] = replace(curve, partly=partly_of(system, name))
                 _check_curve(curves[name], signal)
             elif source.file is not None:
-                series[name] = _load(system, signal, documents)
+                series[name] = as_used(_load(system, signal, documents), system, name, source)
                 if source.actual is not None:
                     actuals[name] = _load_actual(system, signal, series[name], documents)
     join_members(system, {name: one.members for name, one in series.items()}, system.series)

@@ -10,7 +10,9 @@ from functools import lru_cache
 import numpy as np
 
 from mpc.common.units import Kind, parse_quantity, unit_factor
+from mpc.series.time.align import cut_time, step_means
 from mpc.series.time.clock import DAY, Seconds, from_wall, to_moment, to_seconds
+from mpc.series.time.timeseries import Partly
 from mpc.system import Array, InputError
 from mpc.system.schema.sources import Source
 
@@ -21,19 +23,29 @@ class RuleCurve:
     values: tuple[float, ...]  # NaN switches a goal off from that day until the next
     hold: bool
     zone: tzinfo
+    partly: Partly | None = None  # None: a step that is covered in part has no value
 
     def sample(self, start: datetime, step: timedelta, steps: int, *, instant: bool) -> Array:
         """The value at each step's end, or the mean over it."""
-        seconds = int(step.total_seconds())
-        edges = to_seconds(start) + seconds * np.arange(steps + 1)
-        knots, values = _knots(self, start.year - 2, to_moment(edges[-1]).year + 2)
-        if instant:
-            return self._at(edges[1:], knots, values)
-        cuts = np.union1d(edges, np.clip(knots, edges[0], edges[-1]))
-        pieces = self._at((cuts[:-1] + cuts[1:]) / 2, knots, values) * (np.diff(cuts) / seconds)
-        return np.add.reduceat(pieces, np.searchsorted(cuts, edges[:-1]))
+        edges = to_seconds(start) + int(step.total_seconds()) * np.arange(steps + 1)
+        if instant and not self.partly:
+            return self.at(edges[1:])
+        cuts = cut_time(edges, self.knots(edges)[0])
+        pieces = self.at((cuts[:-1] + cuts[1:]) / 2)
+        if not instant:
+            return step_means(cuts, pieces, edges, self.partly)
+        # A goal that is switched off within a step keeps its last value until the step's end.
+        known = np.where(np.isnan(pieces), -1, np.arange(len(pieces)))
+        last = np.maximum.reduceat(known, np.searchsorted(cuts, edges[:-1]))
+        values = self.at(edges[1:])
+        return np.where(np.isnan(values) & (last >= 0), pieces[last], values)
 
-    def _at(self, times: Array | Seconds, knots: Seconds, values: Array) -> Array:
+    def knots(self, times: Array | Seconds) -> tuple[Seconds, Array]:
+        """The curve's dates and values, in the years of some rising times and around them."""
+        return _knots(self, to_moment(times[0]).year - 2, to_moment(times[-1]).year + 2)
+
+    def at(self, times: Array | Seconds) -> Array:
+        knots, values = self.knots(times)
         last = np.searchsorted(knots, times, side="right") - 1
         if self.hold:
             return values[last]

@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from itertools import chain, islice
 from typing import NamedTuple
@@ -14,7 +16,9 @@ from mpc.control.forecasts.plausibility import Usual, check_plausible, overdue
 from mpc.series import TimeSeries, resample
 from mpc.series.forecast.issued import ForecastValue, IssuedForecast
 from mpc.series.load import check_series
-from mpc.series.time.align import describe_gaps
+from mpc.series.signal_steps import as_used, local_days, partial_steps
+from mpc.series.time.align import describe_gaps, overlay
+from mpc.series.time.clock import Mask
 from mpc.system import Array, InputError, System, format_time
 from mpc.system.schema.sources import MAX_MEMBERS
 
@@ -55,10 +59,10 @@ def issued_coverages(
     if stopped := overdue(system, name, [issue.issued for issue in recent], time):
         yield Coverage("its feed", blank, faults=(stopped,))
     used = refused = 0
-    for issued, read in chain(recent, issues):
+    for number, (issued, read) in enumerate(chain(recent, issues), start=1):
         source = f"the forecast of {format_time(issued)}"
         try:
-            coverage = _coverage(system, name, source, read(), time, steps)
+            coverage = _coverage(system, name, source, read(), recent[number:], time, steps)
             check_plausible(system, name, coverage.values, usual)
         except InputError as error:
             refused += 1
@@ -81,13 +85,15 @@ def aligned(
 ) -> Coverage:
     """Each of `members` holds one or more of them, on stamps of its own."""
     instant, max_gap = system.signals[name].instant, system.series[name].max_gap
-    found = [
-        resample(one, time, system.control.step, steps, instant=instant, max_gap=max_gap)
-        for one in members
-    ]
+    step = system.control.step
+    found = [resample(one, time, step, steps, instant=instant, max_gap=max_gap) for one in members]
     values = np.concatenate([each.values for each in found])
     filled = [gap for each in found for gap in each.gaps if gap.filled]
-    notes = (f"interpolated {describe_gaps(filled)}",) if filled else ()
+    notes = (
+        *([f"interpolated {describe_gaps(filled)}"] if filled else []),
+        *partial_steps(members[0], values, time, step, instant=instant, max_gap=max_gap),
+        *local_days(members[0], time, step, steps),
+    )
     nearest = math.nan
     if np.isnan(values).all() and (known := ~np.isnan(members[0].values[0])).any():
         distance = np.abs(members[0].stamps[known] - time.timestamp())
@@ -95,16 +101,30 @@ def aligned(
     return Coverage(source, values, nearest=nearest, notes=notes)
 
 
-def _coverage(
-    system: System, name: str, source: str, rows: list[ForecastValue], time: datetime, steps: int
-) -> Coverage:
+def _samples(rows: list[ForecastValue]) -> dict[str, dict[int, float]]:
+    """By member and time. Of two rows for one time, the later counts."""
     samples: dict[str, dict[int, float]] = {}
-    given: dict[str, float] = {}
-    for moment, value, member, weight in rows:  # of two for one time, the later row counts
+    for moment, value, member, _ in rows:
         own = samples.setdefault(str(member or ""), {})
         own[round(moment.timestamp())] = value if abs(value) < _ABSURD else math.nan
-        if weight is not None and not math.isnan(weight):
-            given[str(member or "")] = weight
+    return samples
+
+
+def _coverage(
+    system: System,
+    name: str,
+    source: str,
+    rows: list[ForecastValue],
+    older: Sequence[IssuedForecast],
+    time: datetime,
+    steps: int,
+) -> Coverage:
+    samples = _samples(rows)
+    given = {
+        str(member or ""): weight
+        for _, _, member, weight in rows
+        if weight is not None and not math.isnan(weight)
+    }
     if len(samples) > MAX_MEMBERS:
         raise InputError(f"it has {len(samples)} members; the limit is {MAX_MEMBERS}")
     signal, faults = system.signals[name], []
@@ -118,12 +138,9 @@ def _coverage(
     for one in series:
         check_series(one, signal)
     coverage = aligned(system, name, source, series, time, steps)
-    if not signal.required:  # a blank switches a goal off, where older sources must not return
-        covers = [TimeSeries(s.stamps, s.begins, s.ends, np.zeros_like(s.values)) for s in series]
-        covered = ~np.isnan(aligned(system, name, source, covers, time, steps).values)
-        coverage = coverage._replace(
-            values=np.where(covered & np.isnan(coverage.values), OFF, coverage.values)
-        )
+    if not signal.required:
+        values = [_goal_values(system, name, one, older, time, steps) for one in series]
+        coverage = coverage._replace(values=np.concatenate(values))
     if len(members) == 1:
         return coverage._replace(faults=tuple(faults))
     stated = system.series[name].weights or ()
@@ -135,12 +152,45 @@ def _coverage(
     return coverage._replace(members=tuple(members), weights=shares, faults=tuple(faults))
 
 
+def _goal_values(
+    system: System,
+    name: str,
+    series: TimeSeries,
+    older: Sequence[IssuedForecast],
+    time: datetime,
+    steps: int,
+) -> Array:
+    """A blank switches a goal off, where older sources must not return."""
+    instant, source = system.signals[name].instant, system.series[name]
+
+    def on_steps(one: TimeSeries) -> Array:
+        step = system.control.step
+        return resample(one, time, step, steps, instant=instant, max_gap=source.max_gap).values
+
+    def reached(one: TimeSeries) -> Mask:
+        return ~np.isnan(on_steps(replace(one, values=np.zeros_like(one.values), partly=None)))
+
+    values, whole = on_steps(series), reached(series)
+    if not instant and (part := ~whole & ~np.isnan(values)).any():
+        # What was issued earlier still holds in the rest of such a step.
+        for issue in older[: MAX_ISSUES - 1]:
+            with suppress(InputError):  # it is reported when its own turn comes
+                for samples in islice(_samples(issue.read()).values(), 1):
+                    series = overlay(series, _series(system, name, samples))
+        values[part] = on_steps(series)[part]
+        if source.file or source.date:  # which may ask for something in the rest
+            part &= ~reached(series)
+            values[part] = on_steps(replace(series, partly="whole"))[part]
+    return np.where(whole & np.isnan(values), OFF, values)
+
+
 def _series(system: System, name: str, samples: dict[int, float]) -> TimeSeries:
     interval = system.series[name].interval
     if len(samples) == 1 and interval in (None, "uneven"):
         interval = system.control.step
     stamps, zone = np.array([*samples]), parse_zone(system.control.timezone)
-    return TimeSeries.of(stamps, [*samples.values()], interval=interval, zone=zone)
+    series = TimeSeries.of(stamps, [*samples.values()], interval=interval, zone=zone)
+    return as_used(series, system, name, system.series[name])
 
 
 def _in_natural_order(member: str) -> list[tuple[int, str]]:

@@ -11,12 +11,14 @@ import numpy as np
 
 from mpc.common.errors import suggest
 from mpc.common.units import INNER_UNIT, Kind, format_duration, parse_zone
-from mpc.series.io.convert_units import to_inner_units
+from mpc.series.io.convert_units import kind_of_unit, to_inner_units
 from mpc.series.io.formats import read_document
 from mpc.series.io.formats.column import MAX_CELLS, Column, Document, Times, setting
+from mpc.series.io.formats.headings import names_level
 from mpc.series.io.select_column import choose
 from mpc.series.time.align import all_gaps, describe_gaps
-from mpc.series.time.clock import DAY, show, to_index, to_wall
+from mpc.series.time.clock import DAY, show, to_wall
+from mpc.series.time.dated import day_of_month, to_ends
 from mpc.series.time.localize import place
 from mpc.series.time.timeseries import TimeSeries
 from mpc.system import InputError
@@ -146,6 +148,10 @@ def _member(column: Column, source: Source, kind: Kind | None) -> TimeSeries:
     times, values, notes, beside = column.read()
     named = source.timezone or column.zone
     zone, stamp = parse_zone(named or "UTC"), source.stamp or column.stamp or "start"
+    if source.stamp == "end":
+        times = to_ends(
+            times, instant=_is_level(column, source.unit or beside or column.unit, kind)
+        )
     stamps, values, remarks = place(times, values, zone, stamp, zone_known=named is not None)
     interval = source.interval or column.interval
     if len(stamps) == 1 and not isinstance(interval, timedelta) and kind is None:
@@ -173,6 +179,12 @@ def _member(column: Column, source: Source, kind: Kind | None) -> TimeSeries:
     if interval is None and series.kind != "level":
         series = replace(series, notes=series.notes + _change_of_step(series))
     return replace(series, values=series.values * source.scale, origin=tuple(origin.items()))
+
+
+def _is_level(column: Column, unit: str | None, kind: Kind | None) -> bool:
+    """By its use, else by its unit, else by its heading."""
+    kind = kind or (kind_of_unit(unit) if unit else None)
+    return kind in ("level", "water_value", "volume") if kind else names_level(column.name)
 
 
 def _stack(members: Sequence[TimeSeries], names: tuple[str, ...]) -> TimeSeries:
@@ -249,7 +261,7 @@ def _month_ends(series: TimeSeries, zone: tzinfo, in_use: bool) -> tuple[str, ..
     """A mean dated on a month's last day is nearly always that month's, not the next one's."""
     if (series.ends - series.begins).min() < 27 * DAY:
         return ()
-    if (to_index(to_wall(series.stamps, zone) + DAY).day != 1).any():
+    if (day_of_month(to_wall(series.stamps, zone) + DAY) != 1).any():
         return ()
     doubt = (
         "its dates are months' last days, so each value may belong to the time before its date or "

@@ -1,15 +1,15 @@
 """From a series' own intervals to the control step."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from mpc.common.units import format_duration
 from mpc.series.time.clock import Mask, Seconds, to_moment, to_seconds
-from mpc.series.time.timeseries import TimeSeries
+from mpc.series.time.timeseries import Partly, TimeSeries
 from mpc.system import Array, format_time
 
 
@@ -33,7 +33,7 @@ class Gap:
 
 
 class Resampled(NamedTuple):
-    values: Array  # by member and step; NaN where a step is not wholly covered
+    values: Array  # by member and step; NaN where a step is not covered
     gaps: tuple[Gap, ...]  # those that touch the steps
 
 
@@ -69,9 +69,13 @@ def resample(
             continue
         known = _near(series, row, edges, max_gap)
         if instant:
-            values[member], touched = _at_ends(known, edges[1:], span)
+            values[member], touched = _at_ends(known, edges[1:], span, series.held)
+            if series.partly:
+                _last_within(values[member], known, edges, series.held)
         else:
-            values[member], touched = _means(known, edges)
+            cuts = cut_time(edges, known.begins, known.ends)
+            pieces, touched = _pieces(known, cuts)
+            values[member] = step_means(cuts, pieces, edges, series.partly)
         name = series.members[member] if series.members else None
         gaps += [
             Gap(
@@ -96,31 +100,77 @@ def _near(series: TimeSeries, row: Array, edges: Seconds, max_gap: timedelta) ->
     return _Known(series.stamps[kept], begins, ends, row[kept], bridged)
 
 
-def _means(known: _Known, edges: Seconds) -> tuple[Array, Seconds]:
-    """Cut time at every edge of a step or a sample, and add up the pieces of each step."""
-    cuts = np.concatenate([edges, known.begins, known.ends])
-    cuts = np.sort(np.clip(cuts, edges[0], edges[-1]), kind="stable")
-    cuts = cuts[np.append(True, cuts[1:] > cuts[:-1])]  # np.unique is far slower on long series
+def cut_time(edges: Seconds, *others: Seconds) -> Seconds:
+    """The edges, and all other times between the first and the last of them."""
+    cuts = np.sort(np.clip(np.concatenate([edges, *others]), edges[0], edges[-1]), kind="stable")
+    return cuts[np.append(True, cuts[1:] > cuts[:-1])]  # np.unique is far slower on long series
+
+
+def _pieces(known: _Known, cuts: Seconds) -> tuple[Array, Seconds]:
+    """The value from each cut to the next, and the samples after which a piece lies in a gap."""
     middles = (cuts[:-1] + cuts[1:]) / 2
     sample = np.searchsorted(known.begins, middles) - 1
     outside = (sample < 0) | (middles > known.ends[-1])
     in_gap = ~outside & (middles > known.ends[sample])
-    line = np.interp(middles, (known.begins + known.ends) / 2, known.values)
-    pieces = np.where(in_gap, line, known.values[sample])
+    pieces = known.values[sample]
+    pieces[in_gap] = np.interp(middles[in_gap], (known.begins + known.ends) / 2, known.values)
     pieces[outside | (in_gap & ~known.bridged[sample])] = np.nan
-    firsts = np.searchsorted(cuts, edges[:-1])
-    means = np.add.reduceat(pieces * (np.diff(cuts) / (edges[1] - edges[0])), firsts)
+    return pieces, sample[in_gap]
+
+
+def step_means(cuts: Seconds, pieces: Array, edges: Seconds, partly: Partly | None) -> Array:
+    """The mean of the pieces in each step."""
+    firsts, shares = np.searchsorted(cuts, edges[:-1]), np.diff(cuts) / (edges[1] - edges[0])
+    means = np.add.reduceat(pieces * shares, firsts)
     # Rounding must not lift a mean above all its pieces: a limit of 100 stays exactly 100.
-    least, most = np.minimum.reduceat(pieces, firsts), np.maximum.reduceat(pieces, firsts)
-    return np.clip(means, least, most), sample[in_gap]
+    least, most = np.fmin.reduceat(pieces, firsts), np.fmax.reduceat(pieces, firsts)
+    means = np.clip(means, least, most)
+    if partly and (part := np.isnan(means) & ~np.isnan(least)).any():
+        total = np.add.reduceat(np.nan_to_num(pieces) * shares, firsts)[part]
+        covered = np.add.reduceat(~np.isnan(pieces) * shares, firsts)[part]
+        whole = np.clip(total / covered, least[part], most[part])
+        # A share of a negative minimum would be stricter than all of it.
+        means[part] = np.minimum(total, whole) if partly == "pro rata" else whole
+    return means
 
 
-def _at_ends(known: _Known, times: Seconds, span: tuple[int, int]) -> tuple[Array, Seconds]:
-    values = np.interp(times, known.stamps, known.values)
-    sample = np.searchsorted(known.stamps, times, side="right") - 1
-    between = (sample >= 0) & (times > known.stamps[sample]) & (times < known.stamps[-1])
+def _at_ends(
+    known: _Known, times: Seconds, span: tuple[int, int], held: bool
+) -> tuple[Array, Seconds]:
+    if held:
+        # Where two intervals meet, the value is the one that is stamped there.
+        side: Literal["left", "right"] = "right" if known.stamps[0] == known.begins[0] else "left"
+        sample = np.maximum(np.searchsorted(known.begins, times, side) - 1, 0)
+        values = known.values[sample]
+        between = (times > known.ends[sample]) & (times < known.begins[-1])
+    else:
+        values = np.interp(times, known.stamps, known.values)
+        sample = np.searchsorted(known.stamps, times, side="right") - 1
+        between = (sample >= 0) & (times > known.stamps[sample]) & (times < known.stamps[-1])
     values[(times < span[0]) | (times > span[1]) | (between & ~known.bridged[sample])] = np.nan
     return values, sample[between]
+
+
+def _last_within(values: Array, known: _Known, edges: Seconds, held: bool) -> None:
+    """Give a step that has no value at its end the last one inside it."""
+    firsts, lasts = (known.begins, known.ends) if held else (known.stamps, known.stamps)
+    sample = np.searchsorted(firsts, edges[1:]) - 1
+    inside = np.isnan(values) & (sample >= 0) & (lasts[sample] > edges[:-1])
+    values[inside] = known.values[sample[inside]]
+
+
+def overlay(top: TimeSeries, below: TimeSeries) -> TimeSeries:
+    """The means of `top` where it has rows, blank ones too, and elsewhere those of `below`."""
+    cuts = np.unique(np.concatenate([top.begins, top.ends, below.begins, below.ends]))
+    begins, ends = cuts[:-1], cuts[1:]
+    values, rows = np.full((1, len(begins)), np.nan), np.zeros(len(begins), dtype=bool)
+    for one in (below, top):
+        sample = np.searchsorted(one.begins, begins, side="right") - 1
+        inside = (sample >= 0) & (ends <= one.ends[sample])
+        values[:, inside] = one.values[:, sample[inside]]
+        rows |= inside
+    begins, ends = begins[rows], ends[rows]
+    return replace(top, stamps=begins, begins=begins, ends=ends, values=values[:, rows])
 
 
 def all_gaps(series: TimeSeries, max_gap: timedelta = timedelta(0)) -> tuple[Gap, ...]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,9 @@ from mpc.series.time.clock import Seconds, show, to_index, to_seconds
 from mpc.series.time.intervals import find_intervals
 from mpc.system import Array, InputError
 from mpc.system.schema.sources import Interval, Stamp
+
+Partly = Literal["pro rata", "whole"]
+"""A step with values in only a part gets their mean: times that part's share, or as it is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,8 @@ class TimeSeries:
     kind: Kind | None = None  # if known, the values are in its inner unit
     notes: tuple[str, ...] = ()  # what was assumed or passed over, for the user to see
     origin: tuple[tuple[str, str], ...] = ()  # how its file was understood: (topic, reading)
+    held: bool = False  # an instant lasts through its interval, and is not interpolated
+    partly: Partly | None = None  # None: a step that is covered in part has no value
 
     @classmethod
     def of(
@@ -72,7 +77,7 @@ class TimeSeries:
         if not len(known):
             return None
         first, last = known[0], known[-1]
-        if not instant:
+        if not instant or self.held:
             return int(self.begins[first]), int(self.ends[last])
         # An instant is held for one interval beyond the rows, but never into a blank row.
         held = self.ends[last] - self.begins[last] if last == len(self.stamps) - 1 else 0

@@ -217,7 +217,8 @@ def _read_forecasts(
             check_series(series, signal)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        times = [to_moment(at) for at in (series.stamps if signal.instant else series.begins)]
+        at_stamps = signal.instant and source.interval != "uneven"
+        times = [to_moment(at) for at in (series.stamps if at_stamps else series.begins)]
         batch.forecasts.setdefault((name, issued or stated), []).extend(
             ForecastValue(time, value, member)
             for member, row in zip(series.members or [None], series.values.tolist(), strict=True)

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from mpc.series.time.clock import Mask, Seconds
 from mpc.system import Array, InputError
@@ -39,9 +39,12 @@ class Times(NamedTuple):
     offsets: Array  # seconds ahead of UTC; NaN where the file does not say
     lines: Seconds
     notes: tuple[str, ...] = ()
+    precision: Literal["s", "D", "M", "Y"] = "s"  # times of day, or only dates, months or years
 
     def take(self, rows: Seconds | Mask | slice) -> "Times":
-        return Times(self.wall[rows], self.offsets[rows], self.lines[rows], self.notes)
+        return self._replace(
+            wall=self.wall[rows], offsets=self.offsets[rows], lines=self.lines[rows]
+        )
 
 
 class Samples(NamedTuple):

@@ -99,7 +99,11 @@ def parse_times(cells: Sequence[str], lines: Sequence[int], order: str | None = 
         pairs.append((match["date"], clock))
     numbers, notes = _days(days, order)
     wall = np.array([numbers[day] * DAY + clocks[clock][0] for day, clock in pairs], dtype=np.int64)
-    return Times(wall, np.array([clocks[clock][1] for _, clock in pairs]), numbered, notes)
+    times = Times(wall, np.array([clocks[clock][1] for _, clock in pairs]), numbered, notes)
+    if len(clocks) > 1:
+        return times
+    months = all(len(re.findall(rf"\d+|{_WORD}", day)) == 2 for day in days)
+    return times._replace(precision="M" if months else "D")
 
 
 def _clock(text: str, cell: str, line: int) -> tuple[int, float]:
@@ -217,7 +221,8 @@ def _counted(cells: Sequence[str], lines: np.ndarray) -> Times:
     numbers = np.array([float(cell.replace(",", ".")) for cell in cells])
     low, high = numbers.min(), numbers.max()
     if all(re.fullmatch(r"(1[789]|2[01])\d\d(0[1-9]|1[012])?", cell) for cell in cells):
-        return parse_times([f"{cell[:4]}-{cell[4:] or '01'}" for cell in cells], lines.tolist())
+        times = parse_times([f"{cell[:4]}-{cell[4:] or '01'}" for cell in cells], lines.tolist())
+        return times._replace(precision="Y" if high < 10_000 else "M")
     if low >= 10_000 and high < 80_000:
         seconds, offset, what = (
             (numbers + _SPREADSHEET_EPOCH) * DAY,
@@ -231,4 +236,5 @@ def _counted(cells: Sequence[str], lines: np.ndarray) -> Times:
     else:
         raise InputError(f"line {lines[0]}: {quote(cells[0])} is not a date and time")
     notes = (f"read times such as {cells[0]!r} as {what}",)
-    return Times(np.round(seconds).astype(np.int64), np.full(len(cells), offset), lines, notes)
+    times = Times(np.round(seconds).astype(np.int64), np.full(len(cells), offset), lines, notes)
+    return times._replace(precision="D") if high < 80_000 and not (numbers % 1).any() else times

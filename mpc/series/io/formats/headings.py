@@ -33,6 +33,7 @@ _TIME_WORDS = {"time", "date", "datetime", "timestamp", "utc", "gmt", "day", "mo
 _TIME_WORDS |= {"datum", "zeit", "zeitpunkt", "zeitstempel", "tijd", "dato", "tid", "tidspunkt"}
 _TIME_WORDS |= {"fecha", "data", "heure", "hour", "epoch", "unix", "mtu", "valid", "t"}
 _END_WORDS = {"end", "ending", "he", "to", "until", "bis", "ende", "fin", "hourending"}
+_LEVEL_WORDS = {"level", "elevation", "stage", "forebay", "wasserstand", "niveau", "nivel", "cota"}
 _ISSUE_WORDS = {"issue", "issued", "issuetime", "reference", "init", "run", "t0", "basetime"}
 _ASIDE_WORDS = {"updated", "created", "modified", "retrieved", "exported", "obs"}
 
@@ -86,6 +87,10 @@ def names_time(heading: str) -> bool:
 def names_end(heading: str) -> bool:
     words = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).split()
     return not _END_WORDS.isdisjoint(words) and not {"from", "von", "start"} & set(words)
+
+
+def names_level(heading: str) -> bool:
+    return not _LEVEL_WORDS.isdisjoint(fold(heading).split())
 
 
 def names_issue(heading: str) -> bool:

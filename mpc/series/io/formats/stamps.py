@@ -108,9 +108,8 @@ def find_stamps(layout: Layout, source: Source) -> Stamps:
     if stamp == "end" and source.stamp is None:
         if all(date_part(text) == text for text in texts):
             raise InputError(
-                f"{heading!r} holds dates without a time, so an interval may end as that day "
-                f"begins or as it ends; set {setting('stamp', 'end')} for the first, or for "
-                "daily values " + setting("stamp", "start")
+                f"{heading!r} holds dates without a time; set {setting('stamp', 'start')} if each "
+                f"value is that day's mean, and otherwise {setting('stamp', 'end')}"
             )
         notes.append(f"took the times in {heading!r} to mark each interval's end")
     issue = next((n for n in dated if n != main and names_issue(names[n])), None)

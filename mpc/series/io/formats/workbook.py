@@ -103,6 +103,8 @@ def cell_text(value: object) -> str:
         return Exact(str(value).removesuffix(".0")) if value == value else ""
     if isinstance(value, datetime) and value.year == 1900 and value.timetuple().tm_yday == 1:
         return "24:00"  # how a spreadsheet stores that time of day
+    if isinstance(value, datetime) and value.timetz() == time():
+        return value.date().isoformat()  # a date is stored as its midnight
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, timedelta):
