@@ -21,6 +21,7 @@ lint: .venv/.dev
 
 bench: .venv-bench/.bench
 	.venv-bench/bin/python -m benchmarks.speed
+	.venv-bench/bin/python -m benchmarks.series
 
 .venv/.product: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -38,7 +39,8 @@ bench: .venv-bench/.bench
 	$(PYTHON) -m venv --clear .venv-lowest
 	$(LOWEST)/pip install --quiet uv
 	$(LOWEST)/uv pip compile --quiet --python $(LOWEST)/python --resolution lowest-direct \
-		--extra postgres --extra opcua --extra cluster pyproject.toml -o .venv-lowest/pins.txt
+		--extra postgres --extra opcua --extra cluster --extra netcdf --extra dss \
+		pyproject.toml -o .venv-lowest/pins.txt
 	$(LOWEST)/uv pip install --quiet --python $(LOWEST)/python \
 		--constraint .venv-lowest/pins.txt --editable ".[dev]"
 	touch $@

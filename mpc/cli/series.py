@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+_CELLS_AT_ONCE = 50_000
+
 
 def _option(text: str, metavar: str) -> Any:
     return typer.Option(help=text, metavar=metavar, show_default=False)
@@ -14,7 +16,8 @@ def _option(text: str, metavar: str) -> Any:
 
 def series(
     file: Annotated[
-        Path, typer.Argument(help="CSV, TSV, Excel, Parquet, USGS RDB, CDEC or PI-XML.")
+        Path,
+        typer.Argument(help="A table, a workbook, or a file of an agency, FEWS, WISKI or HEC."),
     ],
     column: Annotated[
         list[str] | None,
@@ -67,12 +70,14 @@ def series(
     for topic, reading in (*found.origin, *(("note", note) for note in found.notes)):
         legible = "".join(c if c.isprintable() else " " for c in reading)
         print(f"{topic + ':':10}{legible}", file=sys.stderr)
-    times = np.datetime_as_string(found.stamps.astype("datetime64[s]"), timezone="UTC")
     writer = csv.writer(sys.stdout, lineterminator="\n")
     # A spreadsheet would run a member's name as a formula.
     members = [f"'{name}" if name.startswith(tuple("=+-@")) else name for name in found.members]
     writer.writerow(["time", *(members or ["value"])])
-    writer.writerows(
-        [time, *("" if value != value else f"{value + 0:.12g}" for value in row)]
-        for time, row in zip(times.tolist(), found.values.T.tolist(), strict=True)
-    )
+    template = "%sZ" + ",%.12g" * len(found.values) + "\n"
+    block = _CELLS_AT_ONCE // len(found.values)
+    for first in range(0, len(found.stamps), block):
+        times = np.datetime_as_string(found.stamps[first : first + block].astype("datetime64[s]"))
+        values = found.values[:, first : first + block] + 0.0  # -0 is printed as 0
+        rows = zip(times.tolist(), *values.tolist(), strict=True)
+        sys.stdout.write("".join(map(template.__mod__, rows)).replace("nan", ""))

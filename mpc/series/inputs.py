@@ -26,7 +26,7 @@ MAX_OUTLOOK_STEPS = 10_000_000
 @dataclass(frozen=True, eq=False)
 class Inputs:
     system: System
-    series: Mapping[str, TimeSeries]  # those with a file
+    series: Mapping[str, TimeSeries]  # those with a file, and sums of them
     curves: Mapping[str, RuleCurve]
     actuals: Mapping[str, TimeSeries] = field(default_factory=dict)  # by their `actual` keys
     history: Mapping[str, TimeSeries] = field(default_factory=dict)  # `water_values.history`
@@ -52,7 +52,13 @@ class Inputs:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or passed over in reading the files."""
-        return tuple(f"series.{name}: {n}" for name, one in self.series.items() for n in one.notes)
+        tables = {"series": self.series, "water_values.history": self.history}
+        return tuple(
+            f"{table}.{name}: {note}"
+            for table, found in tables.items()
+            for name, series in found.items()
+            for note in series.notes
+        )
 
     @cached_property
     def required(self) -> tuple[str, ...]:

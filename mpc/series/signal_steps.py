@@ -36,7 +36,7 @@ def partly_of(system: System, name: str) -> Partly | None:
 def as_used(series: TimeSeries, system: System, name: str, source: Source) -> TimeSeries:
     # A recorded level moves between its readings, however unevenly they were taken.
     held = source.interval == "uneven" and system.signals[name].planned_on
-    return replace(series, held=held, partly=partly_of(system, name))
+    return replace(series, held=held or series.held, partly=partly_of(system, name))
 
 
 def partial_steps(

@@ -48,4 +48,4 @@ def synthesize(record: TimeSeries, seed: int) -> TimeSeries:
         pool = season(day)
         made[own] = np.interp(shares[own] * len(pool) - 0.5, np.arange(len(pool)), pool)
     note = f"is synthetic (seed {seed}), not the record"
-    return replace(record, values=made[None], notes=(*record.notes, note))
+    return replace(record, values=made[None], notes=(note, *record.notes))

@@ -90,6 +90,29 @@ def test_pi_xml(formats, name, column, block, factor, ahead):
     assert (series.index == written - pd.Timedelta(hours=ahead)).all()
 
 
+def test_entsoe_is_every_hour_of_a_year(formats):
+    path = formats / "entsoe_day_ahead_2024.csv"
+    series = read_series(path)
+    assert_allclose(series, [float(row.split('"')[7]) for row in path.read_text().splitlines()[1:]])
+    assert (series.index == pd.date_range("2023-12-31T23:00Z", periods=366 * 24, freq="h")).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "first", "values"),
+    [
+        ("wiski_05BJ004.zrx", None, "1999-12-04T06:00Z", [0.1, 0.3]),
+        ("fews_pi.json", "NL34.HL.KGM156.HWZ1", "2022-04-30T23:00Z", [-0.95, -0.94]),
+        ("fews_sample.nc", "CMB_6100-04", "2025-04-15T03:15Z", [10, 10]),
+        # As HEC's own library reads it.
+        ("hec_sample.dss", "riverside/flow", "1990-03-01T01:00Z", [33880 * CFS, 34120 * CFS]),
+    ],
+)
+def test_the_formats_of_forecasting_systems(formats, name, column, first, values):
+    series = read_series(formats / name, column)
+    assert series.index[0] == pd.Timestamp(first)
+    assert_allclose(series[:2], values)
+
+
 @pytest.mark.parametrize(
     ("name", "first", "steps"),
     [

@@ -62,6 +62,19 @@ def test_a_file_is_known_by_its_name_or_its_columns(rig, url, tmp_path):
     assert rig.step(0).summary["branches"] == {"dry": 0.75, "wet": 0.25}
 
 
+def test_instants_keep_their_times_and_unreliable_values_stay_out(rig, url, tmp_path, caplog):
+    events = "".join(
+        f'<event date="2024-01-01" time="0{hour}:00:00" value="{value}" flag="{flag}"/>'
+        for hour, value, flag in ((1, 50, 0), (2, 9000, 6), (3, 52, 0))
+    )
+    header = "<type>instantaneous</type><locationId>a</locationId><parameterId>Q</parameterId>"
+    text = f"<TimeSeries><series><header>{header}</header>{events}</series></TimeSeries>"
+    mpc.import_files(put(tmp_path, "upper.turbine.xml", text), db=url)
+    stored = sql(url, "SELECT time, value FROM measurements WHERE value > 0 ORDER BY time")
+    assert stored == [("2024-01-01 01:00:00", 50), ("2024-01-01 03:00:00", 52)]
+    assert "flagged unreliable" in caplog.text
+
+
 def test_an_archive_keeps_its_issue_times(rig, url, tmp_path):
     rows = "".join(
         f"2024-01-01T0{issued}:00Z,2024-01-01T0{hour}:00Z,{flow}\n"

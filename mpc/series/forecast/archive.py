@@ -10,7 +10,7 @@ import numpy as np
 from mpc.series.inputs import align_signal
 from mpc.series.io.formats.column import Column
 from mpc.series.io.read import assemble, choose_columns, issue_time, opened
-from mpc.series.load import check_series
+from mpc.series.load import assumed_unit, check_series
 from mpc.series.time.clock import Seconds, show, to_seconds
 from mpc.series.time.timeseries import TimeSeries
 from mpc.system import Array, InputError, System
@@ -114,7 +114,7 @@ def _read_issues(
             found[time] = assemble(members[time], source, signal.kind)
         except InputError as error:
             raise InputError(f"{paths[time]}: the forecast of {show(time)}: {error}") from None
-        notes += found[time].notes
+        notes += found[time].notes + assumed_unit(found[time], signal)
     return found, notes
 
 

@@ -85,7 +85,8 @@ def make_history(
     values = resample(series, to_moment(first), step, origin + steps, max_gap=max_gap).values[0]
     # A step is known once the last sample that it draws on has ended: an hour's share of a daily
     # mean only at midnight, and an interpolated gap only after its far side.
-    ends = np.append(series.ends[~np.isnan(series.values[0])], np.iinfo(np.int64).max)
-    known_at = ends[np.searchsorted(ends, first + seconds * np.arange(1, origin + steps + 1))]
+    have = ~np.isnan(series.values[0])
+    last = np.searchsorted(series.ends[have], first + seconds * np.arange(1, origin + steps + 1))
+    known_at = np.append(series.known[have], np.iinfo(np.int64).max)[last]
     known = np.searchsorted(known_at, now + seconds * np.arange(steps), side="right")
     return History(values, origin, known, seconds, is_price)

@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from typing import get_args
 
+import numpy as np
+
 from mpc.common.units import INNER_UNIT, Kind, is_unit, unit_factor
 from mpc.series.io.formats.column import fold, setting
 from mpc.series.time.timeseries import TimeSeries
@@ -12,6 +14,7 @@ from mpc.system import InputError
 # What a rate may be given as instead, summed over each interval: a volume, a depth, an energy.
 _RATES: tuple[Kind, ...] = ("flow", "evaporation", "power")
 _FLOW_DAYS = ("cfsd", "cmsd")
+_EXAMPLES: dict[Kind, str] = {"price": "EUR/MWh", "water_value": "EUR/m3", "fraction": "%"}
 
 
 def to_inner_units(
@@ -41,10 +44,13 @@ def to_inner_units(
         except InputError as error:
             if given:
                 raise
-            raise InputError(
-                f"{error}, from the file; say what its numbers are in, as in "
-                + setting("unit", INNER_UNIT[kind])
-            ) from None
+            example = _EXAMPLES.get(kind, INNER_UNIT[kind])
+            advice = f"say what its numbers are in, as in {setting('unit', example)}"
+            if _is_binding(unit, kind):
+                advice = "choose another column, or mend the file"
+            raise InputError(f"{error}, from the file; {advice}") from None
+    if unit == "%" and kind == "fraction" and 0 < np.nanmax(series.values, initial=0) <= 1:
+        notes += ("is in %, but never above 1; if a sheet only shows it so, set scale = 100",)
     return replace(series, values=values, unit=unit, kind=kind, notes=series.notes + notes)
 
 
@@ -65,13 +71,36 @@ def _total_factor(unit: str, kind: Kind) -> float | None:
     return _factor(f"{unit}/s", kind) if kind in _RATES else None
 
 
+def mentioned_unit(
+    mentions: tuple[str, ...], kind: Kind | None
+) -> tuple[str | None, tuple[str, ...]]:
+    """The unit, among those in a file's titles, that a series without its own can be in."""
+    if kind:
+        mentions = tuple(u for u in mentions if _factor(u, kind) or _total_factor(u, kind))
+    if len(mentions) == 1:
+        return mentions[0], (f"took the unit {mentions[0]} from its title",)
+    choices = " or ".join(setting("unit", unit) for unit in mentions)
+    doubt = f"its titles mention several units; set {choices}"
+    if mentions and kind:
+        raise InputError(doubt)
+    return None, (doubt,) if mentions else ()
+
+
+def _is_binding(stated: str, kind: Kind | None) -> bool:
+    """Whether the user may not overrule it. Markets head a price with what is sold, such as MW."""
+    sold = kind_of_unit(stated) in ("power", "volume") or _total_factor(stated, "power")
+    if sold:
+        return kind not in ("price", "water_value")
+    return stated == "%" or kind_of_unit(stated) is not None
+
+
 def _settle(
     stated: str | None, given: str | None, kind: Kind | None
 ) -> tuple[str | None, tuple[str, ...]]:
     if not stated or not given or stated == given:
         return given or stated, ()
     own = kind if kind and _factor(stated, kind) is not None else kind_of_unit(stated)
-    if own is None and stated != "%" and _total_factor(stated, "power") is None:
+    if not _is_binding(stated, kind or kind_of_unit(given)):
         same = fold(stated) == fold(given)
         return given, () if same else (f"took its numbers as {given}; the file says {stated!r}",)
     measures = [_factor(unit, own or "fraction") for unit in (stated, given)]

@@ -1,7 +1,7 @@
 """From a file and its settings to a series in UTC and inner units."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import timedelta, tzinfo
 from pathlib import Path
@@ -11,16 +11,17 @@ import numpy as np
 
 from mpc.common.errors import suggest
 from mpc.common.units import INNER_UNIT, Kind, format_duration, parse_zone
-from mpc.series.io.convert_units import kind_of_unit, to_inner_units
+from mpc.series.io.convert_units import kind_of_unit, mentioned_unit, to_inner_units
 from mpc.series.io.formats import read_document
 from mpc.series.io.formats.column import MAX_CELLS, Column, Document, Times, setting
-from mpc.series.io.formats.headings import names_level
+from mpc.series.io.formats.headings import named_kind
 from mpc.series.io.select_column import choose
 from mpc.series.time.align import all_gaps, describe_gaps
 from mpc.series.time.clock import DAY, show, to_wall
 from mpc.series.time.dated import day_of_month, to_ends
 from mpc.series.time.localize import place
 from mpc.series.time.timeseries import TimeSeries
+from mpc.series.time.zones import settle_zone
 from mpc.system import InputError
 from mpc.system.load import validate
 from mpc.system.schema.sources import MAX_MEMBERS, Source
@@ -29,6 +30,7 @@ DocumentCache = dict[tuple[object, ...], Document]
 """Files already parsed, so that many series can share one."""
 
 _PARSING = ("time_column", "date_order", "decimal", "missing", "sheet", "encoding")
+_PERIODS = ("stamp", "interval", "timezone")  # they bear on numbered periods
 
 
 def read_series(
@@ -86,7 +88,7 @@ def opened(
 ) -> Iterator[Document]:
     """A parsed file. Any complaint while it is open names it."""
     documents = {} if documents is None else documents
-    key = (path, *(getattr(source, name) for name in _PARSING), source.stamp is None)
+    key = (path, *(getattr(source, name) for name in (*_PARSING, *_PERIODS)))
     try:
         if key not in documents:
             documents[key] = read_document(path, source)
@@ -122,7 +124,7 @@ def choose_columns(document: Document, source: Source) -> tuple[list[Column], tu
 def issue_time(column: Column, source: Source) -> int | None:
     if column.issued is None:
         return None
-    zone = parse_zone(source.timezone or column.zone or "UTC")
+    zone = parse_zone(_zone(column, column.issued, source, market=False)[0] or "UTC")
     return int(place(column.issued, np.zeros(1), zone, "start", zone_known=True)[0][0])
 
 
@@ -145,26 +147,34 @@ def assemble(columns: Sequence[Column], source: Source, kind: Kind | None) -> Ti
 
 
 def _member(column: Column, source: Source, kind: Kind | None) -> TimeSeries:
-    times, values, notes, beside = column.read()
-    named = source.timezone or column.zone
+    times, values, notes, beside, described = column.read()
+    column = replace(column, **described)
+    stated = beside or column.unit
+    if not (stated or source.unit):
+        stated, said = mentioned_unit(column.mentions, kind)
+        notes += said
+    measure = kind or _likely_kind(column, source.unit or stated)
+    named, remarks = _zone(column, times, source, market=measure == "price")
     zone, stamp = parse_zone(named or "UTC"), source.stamp or column.stamp or "start"
     if source.stamp == "end":
-        times = to_ends(
-            times, instant=_is_level(column, source.unit or beside or column.unit, kind)
-        )
-    stamps, values, remarks = place(times, values, zone, stamp, zone_known=named is not None)
+        times = to_ends(times, instant=measure in ("level", "water_value", "volume"))
+    stamps, values, placed = place(times, values, zone, stamp, zone_known=named is not None)
+    remarks += placed
     interval = source.interval or column.interval
     if len(stamps) == 1 and not isinstance(interval, timedelta) and kind is None:
         interval = timedelta(seconds=1)  # it is only to be shown
     series = TimeSeries.of(stamps, values, stamp=stamp, interval=interval, zone=zone)
     if np.isnan(values).all():
         remarks.append("holds no values")
-    if source.timezone and not np.isnan(times.offsets).any():
-        remarks.append(f"states its own offsets, so they were used, not {source.timezone}")
-    elif source.timezone and column.zone and parse_zone(column.zone) != zone:
-        remarks.append(f"took its times as {source.timezone}; the file suggests {column.zone}")
-    series = replace(series, name=column.name, notes=(*times.notes, *notes, *remarks))
-    series = to_inner_units(series, beside or column.unit, source.unit, kind, column.summed)
+    if column.alias:
+        remarks.append("took the columns under one heading as an ensemble's members")
+    series = replace(
+        series,
+        name=column.name,
+        notes=(*times.notes, *notes, *remarks),
+        instantaneous=column.instantaneous and source.stamp is None,
+    )
+    series = to_inner_units(series, stated, source.unit, kind, column.summed)
     if not (source.stamp or column.stamp) and series.kind not in ("level", "water_value"):
         series = replace(series, notes=series.notes + _month_ends(series, zone, kind is not None))
     origin = {
@@ -181,10 +191,26 @@ def _member(column: Column, source: Source, kind: Kind | None) -> TimeSeries:
     return replace(series, values=series.values * source.scale, origin=tuple(origin.items()))
 
 
-def _is_level(column: Column, unit: str | None, kind: Kind | None) -> bool:
-    """By its use, else by its unit, else by its heading."""
-    kind = kind or (kind_of_unit(unit) if unit else None)
-    return kind in ("level", "water_value", "volume") if kind else names_level(column.name)
+def _likely_kind(column: Column, unit: str | None) -> Kind | None:
+    """Of a series that is only to be shown: by its unit, else by its heading."""
+    return (kind_of_unit(unit) if unit else None) or named_kind(column.name)
+
+
+def _zone(
+    column: Column, times: Times, source: Source, *, market: bool
+) -> tuple[str | None, list[str]]:
+    """The zone of times without an offset, if the user or the file names one, and remarks."""
+    if source.timezone is None:
+        return settle_zone(column.zone, times, market=market) if column.zone else (None, [])
+    remarks = []
+    if not np.isnan(times.offsets).any():
+        remarks.append(f"states its own offsets, so they were used, not {source.timezone}")
+    elif column.zone:
+        with suppress(InputError):  # the user has settled what the file leaves open
+            own = settle_zone(column.zone, times, market=market)[0]
+            if own and parse_zone(own) != parse_zone(source.timezone):
+                remarks.append(f"took its times as {source.timezone}; the file says {column.zone}")
+    return source.timezone, remarks
 
 
 def _stack(members: Sequence[TimeSeries], names: tuple[str, ...]) -> TimeSeries:

@@ -9,6 +9,8 @@ from mpc.series.io.formats.column import Column, fold, setting
 from mpc.system import InputError
 
 LISTED = 25
+# A HEC-DSS pathname is often copied with the dates of its blocks, which a series spans.
+_DSS_DATES = re.compile(r"^((?:/[^/]*){3}/)\d\d[A-Za-z]{3}\d{4}[^/]*(?=(?:/[^/]*){2}/$)")
 
 _fold = lru_cache(maxsize=20_000)(fold)
 
@@ -17,8 +19,12 @@ def choose(columns: Sequence[Column], wanted: str | None) -> tuple[list[Column],
     """One series, with all its members unless one is named, and a note if it was a loose fit."""
     usable = [column for column in columns if column.numeric] or list(columns)
     if wanted is None:
+        filled = _names([column for column in usable if not column.blank])
+        if len(filled) == 1 < len(_names(usable)):
+            note = f"took column {filled[0]!r}, since the others are empty"
+            return [column for column in usable if column.name == filled[0]], (note,)
         return _single(usable, "holds several series"), ()
-    for loose, fits in _tests(wanted):
+    for loose, fits in _tests(_DSS_DATES.sub(r"\1", wanted)):
         found = [column for column in usable if fits(column)]
         if found := found or [column for column in columns if not loose and fits(column)]:
             name = _single(found, f"column {wanted!r} fits several series")[0].name
@@ -37,7 +43,7 @@ def choose(columns: Sequence[Column], wanted: str | None) -> tuple[list[Column],
 def _tests(wanted: str) -> Iterator[tuple[bool, Callable[[Column], bool]]]:
     """Ways to match, the strictest first, and whether each is loose."""
     whole = _fold(wanted)
-    yield False, lambda column: column.name == wanted
+    yield False, lambda column: wanted in (column.name, column.alias)
     yield False, lambda column: column.name.casefold() == wanted.strip().casefold()
     if not whole:
         return
@@ -75,7 +81,9 @@ def _listing(names: Sequence[str]) -> str:
 def _single(columns: list[Column], complaint: str) -> list[Column]:
     names = _names(columns)
     if len(names) > 1:
-        example = re.sub(r" [(\[].*", "", names[0]) if len(names[0]) > 30 else names[0]
+        short = re.sub(r" [(\[].*", "", names[0])
+        unique = sum(fold(short) in fold(name) for name in names) == 1
+        example = short if len(names[0]) > 30 and unique else names[0]
         raise InputError(
             f"{complaint}: {_listing(names)}; choose one, as in {setting('column', example)}"
         )

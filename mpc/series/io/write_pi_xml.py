@@ -7,6 +7,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from mpc.common.units import parse_duration
+from mpc.series.io.formats.pi import OWN_ENSEMBLE
 from mpc.system import InputError
 
 _UNITS = {"_m": "m", "_m3s": "m3/s", "_mw": "MW"}
@@ -16,7 +17,8 @@ def write_pi_xml(table: Any, path: str | Path, step: timedelta | str) -> None:
     """Write a tidy plan table: a series for each reservoir, quantity and member.
 
     The reservoir is the `locationId` and the column's name the `parameterId`. Times stay the
-    steps' ends, which is where FEWS stamps a mean.
+    steps' ends, which is where FEWS stamps a mean. Members are numbered from 0 without a gap, as
+    RTC-Tools demands, and keep their names in `longName`.
     """
     import pandas as pd
 
@@ -29,6 +31,9 @@ def write_pi_xml(table: Any, path: str | Path, step: timedelta | str) -> None:
     table = table.assign(time=pd.to_datetime(table["time"], utc=True))
     table = table.assign(member=table["member"].fillna("") if "member" in table else "")
     issued = table["time"].min() - step
+    members = {
+        name: str(n) for n, name in enumerate(filter(None, table["member"].map(str).unique()))
+    }
     root = Element("TimeSeries", xmlns="http://www.wldelft.nl/fews/PI", version="1.23")
     SubElement(root, "timeZone").text = "0.0"
     for (reservoir, member), rows in table.groupby(["reservoir", "member"], sort=False):
@@ -38,6 +43,7 @@ def write_pi_xml(table: Any, path: str | Path, step: timedelta | str) -> None:
         if rows["time"].duplicated().any() or ((rows["time"] - issued) % step).max():
             raise InputError(f"{path}: the times of {reservoir} repeat, or are not steps apart")
         moments = [_moment(time) for time in rows["time"]]
+        index = members.get(str(member))
         for column, unit in units.items():
             series = SubElement(root, "series")
             header = SubElement(series, "header")
@@ -46,12 +52,13 @@ def write_pi_xml(table: Any, path: str | Path, step: timedelta | str) -> None:
                 "type": "instantaneous" if column.endswith("level_m") else "mean",
                 "locationId": str(reservoir),
                 "parameterId": column,
-                **_member(str(member)),
+                **({"ensembleId": OWN_ENSEMBLE, "ensembleMemberIndex": index} if index else {}),
                 "timeStep": {"unit": "second", "multiplier": str(int(step.total_seconds()))},
                 "startDate": moments[0],
                 "endDate": moments[-1],
                 "forecastDate": _moment(issued),
                 "missVal": "NaN",
+                **({"longName": str(member)} if index else {}),
                 "units": unit,
             }.items():
                 if isinstance(content, dict):
@@ -70,8 +77,3 @@ def write_pi_xml(table: Any, path: str | Path, step: timedelta | str) -> None:
 
 def _moment(time: Any) -> dict[str, str]:
     return {"date": f"{time:%Y-%m-%d}", "time": f"{time:%H:%M:%S}"}
-
-
-def _member(name: str) -> dict[str, str]:
-    tag = "ensembleMemberIndex" if name.isdecimal() else "ensembleMemberId"
-    return {"ensembleId": "headrace", tag: name} if name else {}

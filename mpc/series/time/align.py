@@ -159,6 +159,25 @@ def _last_within(values: Array, known: _Known, edges: Seconds, held: bool) -> No
     values[inside] = known.values[sample[inside]]
 
 
+def values_between(series: TimeSeries, cuts: Seconds, max_gap: timedelta) -> Array:
+    """By member, from each cut to the next. The cuts include the series' own."""
+    values = np.full((len(series.values), len(cuts) - 1), np.nan)
+    for member, row in enumerate(series.values):
+        if series.span(member):
+            values[member] = _pieces(_near(series, row, cuts, max_gap), cuts)[0]
+    return values
+
+
+def values_at(series: TimeSeries, times: Seconds, max_gap: timedelta) -> Array:
+    """By member, of a series of instants."""
+    values = np.full((len(series.values), len(times)), np.nan)
+    for member, row in enumerate(series.values):
+        if span := series.span(member, instant=True):
+            known = _near(series, row, times, max_gap)
+            values[member] = _at_ends(known, times, span, series.held)[0]
+    return values
+
+
 def overlay(top: TimeSeries, below: TimeSeries) -> TimeSeries:
     """The means of `top` where it has rows, blank ones too, and elsewhere those of `below`."""
     cuts = np.unique(np.concatenate([top.begins, top.ends, below.begins, below.ends]))

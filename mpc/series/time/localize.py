@@ -5,7 +5,7 @@ from datetime import tzinfo
 import numpy as np
 
 from mpc.series.io.formats.column import Times, setting
-from mpc.series.time.clock import HOUR, Mask, Seconds, from_wall, show, to_wall
+from mpc.series.time.clock import DAY, HOUR, Mask, Seconds, from_wall, show, to_wall
 from mpc.system import Array, InputError
 from mpc.system.schema.sources import Stamp
 
@@ -14,14 +14,15 @@ def place(
     times: Times, values: Array, zone: tzinfo, stamp: Stamp, *, zone_known: bool
 ) -> tuple[Seconds, Array, list[str]]:
     """Rising stamps in UTC, their values, and notes. `zone` serves times without an offset."""
+    times = _count_through_changes(times, zone, stamp)
     if len(times.wall) > 1 and times.wall[0] > times.wall[-1] + HOUR:  # newest first
         times, values = times.take(slice(None, None, -1)), values[::-1]
     bare = np.isnan(times.offsets)
     if bare.any() and not bare.all() and not zone_known:
         raise InputError(
             f"line {times.lines[bare.argmax()]} has a time without an offset, but line "
-            f"{times.lines[bare.argmin()]} has one; set {setting('timezone', 'UTC')} or whichever "
-            "zone the first is in"
+            f"{times.lines[bare.argmin()]} has one; set "
+            f"{setting('timezone', 'Europe/Berlin')} or whichever zone the first is in"
         )
     stamps = times.wall - np.nan_to_num(times.offsets).astype(np.int64)
     notes: list[str] = []
@@ -36,6 +37,33 @@ def place(
     if (back := np.diff(stamps) < 0).any():
         notes.append(f"sorted its rows; line {times.lines[back.argmax() + 1]} goes back in time")
     return stamps[order], values[order], notes
+
+
+def _count_through_changes(times: Times, zone: tzinfo, stamp: Stamp) -> Times:
+    """On a day of 23 or 25 hours, periods that are numbered through keep midnight's offset."""
+    if times.counted is None:
+        return times
+    midnights = times.wall - times.counted
+    days = np.unique(midnights)
+    begins = from_wall(days, zone)
+    lengths = from_wall(days + DAY, zone) - begins
+    over = times.counted > np.maximum(lengths, DAY)[np.searchsorted(days, midnights)]
+    if (over := over & np.isnan(times.offsets)).any():
+        raise InputError(
+            f"line {times.lines[over.argmax()]}: its period lies past the end of that day in "
+            f"{zone}; if the clocks went back, set {setting('timezone', 'Europe/Madrid')} or "
+            "whichever zone it is"
+        )
+    offsets = times.offsets.copy()
+    for day, begin in zip(days[lengths != DAY], begins[lengths != DAY], strict=True):
+        rows = np.flatnonzero((midnights == day) & np.isnan(offsets))
+        counted = np.sort(times.counted[rows])
+        steps = np.diff(counted)
+        # Numbers that follow the clock skip or repeat an hour instead, and stop at 24:00.
+        if len(rows) > 1 and steps.min() == steps.max() > 0:
+            last = counted[-1] + steps[0] * (stamp == "start")
+            offsets[rows] = np.nan if last == DAY else day - begin
+    return times._replace(offsets=offsets)
 
 
 def _localize(

@@ -35,8 +35,15 @@ class TimeSeries:
     kind: Kind | None = None  # if known, the values are in its inner unit
     notes: tuple[str, ...] = ()  # what was assumed or passed over, for the user to see
     origin: tuple[tuple[str, str], ...] = ()  # how its file was understood: (topic, reading)
+    instantaneous: bool = False  # its file says so, even of a flow
     held: bool = False  # an instant lasts through its interval, and is not interpolated
     partly: Partly | None = None  # None: a step that is covered in part has no value
+    known_at: Seconds | None = None  # of a sum, whose pieces may end before their parts do
+
+    @property
+    def known(self) -> Seconds:
+        """When each value could first be known."""
+        return self.ends if self.known_at is None else self.known_at
 
     @classmethod
     def of(

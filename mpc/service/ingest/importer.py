@@ -2,10 +2,11 @@
 
 import csv
 import hashlib
+import logging
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from mpc.series import TimeSeries
 from mpc.series.forecast.issued import ForecastValue
 from mpc.series.io.formats import read_bytes
 from mpc.series.io.read import assemble, choose_columns, issue_time, opened
-from mpc.series.load import check_series
+from mpc.series.load import assumed_unit, check_series
 from mpc.series.time.clock import to_moment
 from mpc.store import add_forecast, add_measurements, open_database, read_system
 from mpc.store.database import DEFAULT
@@ -29,7 +30,10 @@ from mpc.system.load import validate
 from mpc.system.schema.goals import kind_of
 from mpc.system.schema.sources import Source
 
+log = logging.getLogger(__name__)
+
 _LAYOUT = {"file", "synthetic", "actual", "archive", "weights", "date", "value", "between"}
+_LAYOUT |= {"add", "subtract"}
 _MEASUREMENT_COLUMNS = ("time", "reservoir", "quantity", "value")
 _FORECAST_COLUMNS = ("series", "issued", "time", "value", "member", "weight")
 _OWN_COLUMNS = ("id", "received", "cycle", "")  # in a copy of a table; they are not read
@@ -43,6 +47,7 @@ class Batch:
     digest: str
     readings: list[Reading] = field(default_factory=list)
     forecasts: dict[tuple[str, datetime | None], list[ForecastValue]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # what was assumed in reading it
 
 
 def import_files(
@@ -116,6 +121,8 @@ def read_batch(
         _read_measurements(system, path, into, settings, batch)
     if not (batch.readings or batch.forecasts):
         raise InputError(f"{path}: holds no values")
+    for note in dict.fromkeys(batch.notes):
+        log.warning("%s: %s", batch.file, note)
     return batch
 
 
@@ -217,6 +224,7 @@ def _read_forecasts(
             check_series(series, signal)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+        batch.notes += series.notes + assumed_unit(series, signal)
         at_stamps = signal.instant and source.interval != "uneven"
         times = [to_moment(at) for at in (series.stamps if at_stamps else series.begins)]
         batch.forecasts.setdefault((name, issued or stated), []).extend(
@@ -234,7 +242,9 @@ def _read_measurements(
     for _, series in _series_in(path, settings, kind_of(quantity)):
         if series.members:
             raise InputError(f"{path}: is an ensemble, but a measurement has one value at a time")
-        times = map(to_moment, series.stamps if kind_of(quantity) == "level" else series.ends)
+        batch.notes += series.notes
+        at_stamps = series.instantaneous or kind_of(quantity) == "level"
+        times = map(to_moment, series.stamps if at_stamps else series.ends)
         pairs = zip(times, series.values[0].tolist(), strict=True)
         batch.readings += [Reading(time, reservoir, quantity, value) for time, value in pairs]
 
@@ -246,7 +256,10 @@ def _series_in(
     source = validate(Source, {"file": str(path), **settings}, path)
     with opened(source, path) as document:
         issues: dict[int | None, list[Any]] = {}
-        for column in choose_columns(document, source)[0]:
+        chosen, notes = choose_columns(document, source)
+        for column in chosen:
             issues.setdefault(issue_time(column, source), []).append(column)
         for time, columns in issues.items():
-            yield None if time is None else to_moment(time), assemble(columns, source, kind)
+            series = assemble(columns, source, kind)
+            series = replace(series, notes=document.notes + notes + series.notes)
+            yield None if time is None else to_moment(time), series

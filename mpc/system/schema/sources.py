@@ -17,6 +17,7 @@ Interval = timedelta | Literal["uneven"]
 Mode = Literal["perfect", "persistence", "climatology", "years", "noisy", "archive", "statistical"]
 
 _CURVE_KEYS = {"date", "value", "between", "unit", "scale"}
+_SUM_KEYS = {"add", "subtract", "scale", "max_gap", "weights", "archive", "plausible", "max_age"}
 
 
 def _text(given: object) -> str:
@@ -63,8 +64,24 @@ Text = Annotated[str, PlainValidator(_text)]
 Seed = Annotated[int, Field(ge=0, strict=True)]
 
 
+class Term(Table):
+    """Another series, in a sum. With a `lag`, each of its values counts that much later."""
+
+    shorthand = "series"
+
+    series: Text
+    lag: RiverDuration = timedelta(0)
+    scale: Number = 1.0
+
+
+Terms = Annotated[
+    tuple[Term, ...],
+    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given]),
+]
+
+
 class Source(Table):
-    """A column of a file, a rule curve by `date`, or, with neither, a series in the database."""
+    """A column of a file, a rule curve by `date`, a sum, or else a series in the database."""
 
     file: str | None = None
     column: Annotated[str | tuple[str, ...], BeforeValidator(_columns)] | None = None
@@ -94,6 +111,13 @@ class Source(Table):
     value: tuple[Any, ...] = ()
     between: Literal["linear", "hold"] = "linear"
 
+    add: Terms = ()
+    subtract: Terms = ()
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self.add + self.subtract
+
     @model_validator(mode="after")
     def _sound(self) -> Self:
         given = self.model_fields_set
@@ -106,6 +130,10 @@ class Source(Table):
         if self.date and (others := sorted(given - _CURVE_KEYS)):
             hint = "; its dates are in control.timezone" if "timezone" in others else ""
             raise InputError(f"a rule curve takes no {others[0]}{hint}")
+        if given & {"add", "subtract"} and not self.terms:
+            raise InputError("a sum needs at least one series to add or subtract")
+        if self.terms and (others := sorted(given - _SUM_KEYS)):
+            raise InputError(f"a sum takes no {others[0]}; set it on the series that it names")
         if not self.date and "between" in given:
             raise InputError("between is for a rule curve, which has date and value")
         if self.file is None and (

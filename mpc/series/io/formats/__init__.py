@@ -1,50 +1,82 @@
 """One reader per format. Each turns a file into columns; its content tells the format."""
 
+import re
 from pathlib import Path
 
 from mpc.series.io.formats.column import MAX_BYTES, Document
 from mpc.series.io.formats.delimited import decode, split_rows
+from mpc.series.io.formats.dss import read_dss
 from mpc.series.io.formats.layout import HEAD_ROWS, find_start
+from mpc.series.io.formats.netcdf import read_netcdf
 from mpc.series.io.formats.parquet import read_parquet
+from mpc.series.io.formats.pi_json import read_pi_json
 from mpc.series.io.formats.pi_xml import read_pi_xml
 from mpc.series.io.formats.rdb import is_rdb, read_rdb
 from mpc.series.io.formats.table import read_table
-from mpc.series.io.formats.workbook import read_workbook
+from mpc.series.io.formats.workbook import WORKBOOK_MARKS, read_workbook
+from mpc.series.io.formats.zrxp import is_zrxp, read_zrxp
 from mpc.system import InputError
 from mpc.system.schema.sources import Source
 
-_UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "is an old or encrypted Excel workbook; save it as .xlsx or CSV",
-    b"\x1f\x8b": "is compressed; unpack it first",
-    b"%PDF": "is a PDF, not a table",
-    b"\x89HDF": "is HDF or NetCDF; export it as CSV or PI-XML",
-    b"CDF\x01": "is NetCDF; export it as CSV or PI-XML",
+_BINARY = {
+    (b"PAR1",): read_parquet,
+    (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"): read_netcdf,
+    (b"ZDSS",): read_dss,
 }
+_COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd")
+_NOT_READ = {
+    b"%PDF": "a PDF",
+    b"GRIB": "GRIB",
+    b"\x0e\x03\x13\x01": "HDF4",
+    b"SQLite format": "an SQLite database",
+    b"\x00\x01\x00\x00Standard": "an Access database",
+    b"ARROW1": "Arrow (Feather)",
+    b"MATLAB ": "a MATLAB file",
+    b"\x93NUMPY": "a NumPy array",
+    b"DHI_": "a MIKE file",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+}
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{"\]]|-?[\d.]+\s*[,\]]))')
+_SHEF = re.compile(r"(?m)^\.[ABE]R? +\w+ +\d{4,8} ")
 
 
 def read_document(path: Path, source: Source) -> Document:
     raw = read_bytes(path)
-    if raw.startswith(b"PK\x03\x04"):
+    if raw.startswith(WORKBOOK_MARKS):
         return read_workbook(raw, source)
     if source.sheet is not None:
-        raise InputError("sheet is set, but this is no Excel workbook")
-    if raw.startswith(b"PAR1"):
-        return read_parquet(raw, source)
-    for mark, complaint in _UNREADABLE.items():
+        raise InputError("sheet is set, but this is no workbook")
+    for marks, reader in _BINARY.items():
+        if raw.startswith(marks):
+            return reader(raw, source)
+    if raw.startswith(_COMPRESSED):
+        raise InputError("is compressed; unpack it first")
+    for mark, name in _NOT_READ.items():
         if raw.startswith(mark):
-            raise InputError(complaint)
+            raise InputError(f"is {name}, which is not read; export its series as CSV")
     text, notes = decode(raw, source.encoding)
+    del raw
+    document = _read_text(text, source)
+    return document._replace(notes=notes + document.notes)
+
+
+def _read_text(text: str, source: Source) -> Document:
     if not text or text.isspace():
         raise InputError("is empty")
     if text[:1000].lstrip().startswith("<"):
-        document = read_pi_xml(text, source)
-    elif is_rdb(text):
-        document = read_rdb(text, source)
-    else:
-        if len(text) > 2_000_000:  # refuse a large file that is no table before splitting it all
-            find_start(split_rows(text, HEAD_ROWS).rows, source.time_column)
-        document = read_table(split_rows(text), source)
-    return document._replace(notes=notes + document.notes)
+        return read_pi_xml(text, source)
+    if _JSON.match(text):
+        return read_pi_json(text, source)
+    if is_zrxp(text):
+        return read_zrxp(text, source)
+    if is_rdb(text):
+        return read_rdb(text, source)
+    if _SHEF.search(text[:5000]):
+        raise InputError("is SHEF, which is not read; export its series as CSV")
+    if len(text) > 2_000_000:  # refuse a large file that is no table before splitting it all
+        find_start(split_rows(text, HEAD_ROWS).rows, source.time_column)
+    return read_table(split_rows(text), source)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -2,10 +2,11 @@
 
 import json
 import re
+import shlex
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from mpc.series.time.clock import Mask, Seconds
 from mpc.system import Array, InputError
@@ -40,10 +41,15 @@ class Times(NamedTuple):
     lines: Seconds
     notes: tuple[str, ...] = ()
     precision: Literal["s", "D", "M", "Y"] = "s"  # times of day, or only dates, months or years
+    counted: Seconds | None = None  # from midnight, where the file numbers its hours or periods
 
     def take(self, rows: Seconds | Mask | slice) -> "Times":
+        counted = None if self.counted is None else self.counted[rows]
         return self._replace(
-            wall=self.wall[rows], offsets=self.offsets[rows], lines=self.lines[rows]
+            wall=self.wall[rows],
+            offsets=self.offsets[rows],
+            lines=self.lines[rows],
+            counted=counted,
         )
 
 
@@ -52,6 +58,7 @@ class Samples(NamedTuple):
     values: Array
     notes: tuple[str, ...] = ()
     unit: str | None = None  # if it stands beside each number
+    described: Mapping[str, Any] = {}  # fields of its `Column` that only reading it has shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +68,16 @@ class Column:
     name: str  # the same for all members and issues of a series
     read: Callable[[], Samples]
     labels: tuple[str, ...] = ()  # what else a user may call it
+    alias: str | None = None  # a name for this member alone
     numeric: bool = True  # text and flags are never chosen by default
+    blank: bool = False  # chosen by default only if no other has values
     unit: str | None = None
-    zone: str | None = None  # as a heading names it
+    mentions: tuple[str, ...] = ()  # units that the file's titles speak of
+    zone: str | None = None  # as the file calls it
     stamp: Stamp | None = None
     interval: Interval | None = None
     summed: bool = False  # each value is a total over its interval
+    instantaneous: bool = False  # the file says that no value is a mean
     member: str | None = None
     issued: Times | None = None
 
@@ -91,8 +102,13 @@ def check_size(rows: int, columns: int, cells: int) -> None:
 def setting(key: str, value: str) -> str:
     """A setting as it is typed in the system file and on the command line."""
     quoted = json.dumps(value, ensure_ascii=False)
-    word = value if re.fullmatch(r"[\w/.,+:-]+", value) else quoted
+    word = value if re.fullmatch(r"[\w/.,+:-]+", value) else _in_shell(value)
     return f"{key} = {quoted} (--{key.replace('_', '-')} {word})"
+
+
+def _in_shell(value: str) -> str:
+    """Double quotes serve every shell, but leave a $ or a backslash to be expanded."""
+    return shlex.quote(value) if re.search(r'[$`"\\!]', value) else f'"{value}"'
 
 
 def fold(text: str) -> str:

@@ -10,18 +10,12 @@ import numpy as np
 
 from mpc.series.io.formats.column import Times, fold, quote, setting
 from mpc.series.time.clock import DAY, HOUR
+from mpc.series.time.zones import ZONES
 from mpc.system import InputError
 
 FIRST_YEAR, LAST_YEAR = 1700, 2250
 _PIVOT = 1969  # the earliest year that two digits usually stand for
 
-# Hours ahead of UTC. The North American meaning holds where an abbreviation has several.
-ZONES: dict[str, float] = {
-    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1},
-    **{"MESZ": 2, "EET": 2, "EEST": 3, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "BRT": -3},
-    **{"AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6},
-    **{"PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10},
-}
 # English, German, French, Spanish, Portuguese, Italian, Dutch and Scandinavian names.
 _MONTHS = (
     "january januar janner janvier enero janeiro gennaio januari",
@@ -50,9 +44,13 @@ _CELL = re.compile(
 )
 _CLOCK = re.compile(
     r"(?:(?P<h>\d\d?)(?:[:.h](?P<m>\d\d)(?:[:.](?P<s>\d\d(?:[.,]\d+)?))?)?|(?P<run>\d{4}|\d{6}))"
-    r" ?(?:(?P<half>[ap])\.?m\.?|uhr|h)?(?: [-–] .*?)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?|uhr|h(?![a-z]))?"
     r" ?\(?(?:(?P<zone>[a-z]{1,4})|(?:UTC|GMT)?(?P<sign>[-+])(?P<zh>\d\d?)(?::?(?P<zm>\d\d))?)?\)?",
     re.IGNORECASE,
+)
+_RANGE = re.compile(r" [-–] ")
+_LAST_ZONE = re.compile(
+    r"(?i)(?:(?<![a-z])(?![ap]m$|uhr$|h$)\(?[a-z]{1,4}\)?|(?<=:\d\d) ?[-+]\d\d:?\d\d)$"
 )
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal() - _EPOCH
@@ -64,10 +62,17 @@ def _match(cell: str) -> re.Match[str] | None:
 
 def is_date(cell: str) -> bool:
     match = _match(cell) if len(cell) < 100 else None
-    if not match or (match["clock"] and not _CLOCK.fullmatch(match["clock"])):
+    if not match or (match["clock"] and not _CLOCK.fullmatch(_start(match["clock"]))):
         return False
     words = re.findall(_WORD, match["date"])
     return not words or month_number(words[-1]) > 0
+
+
+def _start(clock: str) -> str:
+    """Of "01:00 - 02:00", the start. A zone after the end serves if the start has none."""
+    start, *end = _RANGE.split(clock, maxsplit=1)
+    zone = _LAST_ZONE.search(end[0]) if end and not _LAST_ZONE.search(start) else None
+    return f"{start} {zone[0].strip()}" if zone else start
 
 
 def date_part(cell: str) -> str | None:
@@ -88,18 +93,27 @@ def parse_times(cells: Sequence[str], lines: Sequence[int], order: str | None = 
         return _counted(cells, numbered)
     days: dict[str, int] = {}  # each distinct date, with its first line
     clocks: dict[str, tuple[int, float]] = {"": (0, math.nan)}
-    pairs = []
+    # A long record has few distinct dates and clocks, so most cells need only be cut in two.
+    dates, hours, mark = list[str](), list[str](), " "
+    same: dict[str, str] = {}  # one copy of each text
     for cell, line in zip(cells, lines, strict=True):
-        match = _match(cell)
-        clock = (match["clock"] or ("0Z" if match["z"] else "")) if match else "?"
-        if clock not in clocks:
-            clocks[clock] = _clock(clock, cell, line)
-        assert match
-        days.setdefault(match["date"], line)
-        pairs.append((match["date"], clock))
+        day, _, clock = cell.partition(mark)
+        if not (day in days and clock and clock in clocks):
+            match = _match(cell)
+            clock = (match["clock"] or ("0Z" if match["z"] else "")) if match else "?"
+            if clock not in clocks:
+                clocks[clock] = _clock(clock, cell, line)
+            assert match
+            day = match["date"]
+            days.setdefault(day, line)
+            mark = "T" if cell.startswith("T", len(day)) else " "
+        dates.append(same.setdefault(day, day))
+        hours.append(same.setdefault(clock, clock))
     numbers, notes = _days(days, order)
-    wall = np.array([numbers[day] * DAY + clocks[clock][0] for day, clock in pairs], dtype=np.int64)
-    times = Times(wall, np.array([clocks[clock][1] for _, clock in pairs]), numbered, notes)
+    places = {clock: place for place, clock in enumerate(clocks)}
+    seconds, offsets = np.array([*clocks.values()])[[places[clock] for clock in hours]].T
+    wall = DAY * np.array([numbers[day] for day in dates], dtype=np.int64) + seconds.astype(int)
+    times = Times(wall, offsets.copy(), numbered, notes)
     if len(clocks) > 1:
         return times
     months = all(len(re.findall(rf"\d+|{_WORD}", day)) == 2 for day in days)
@@ -109,7 +123,7 @@ def parse_times(cells: Sequence[str], lines: Sequence[int], order: str | None = 
 def _clock(text: str, cell: str, line: int) -> tuple[int, float]:
     """Seconds since midnight, and the offset from UTC."""
     bad = InputError(f"line {line}: {quote(cell)} is not a date and time")
-    if not (match := _CLOCK.fullmatch(text)):
+    if not (match := _CLOCK.fullmatch(_start(text))):
         raise bad
     run = match["run"] or ""
     hour, minute = int(match["h"] or run[:2]), int(match["m"] or run[2:4] or 0)

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+from array import array
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
@@ -39,7 +40,7 @@ def decode(raw: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
             f"{setting('encoding', 'cp1250')} or whichever it is",
         )
     if text.count("\0", 0, 2000) > 20:
-        raise InputError("is not text, an Excel workbook or Parquet")
+        raise InputError("is neither text nor in a format that is read")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a\0"), notes
 
@@ -73,7 +74,7 @@ def split_rows(text: str, most: int | None = None) -> Grid:
             separator = max("\t;|,", key=sample.count)
     if separator != " ":
         check_size(0, text.partition("\n")[0].count(separator), text.count(separator))
-    rows, lines, cells = [], [], 0
+    rows, lines, cells = [], array("q"), 0
     for line, row in islice(_rows(text, separator), most):
         cells += len(row)
         if len(row) > 100 or line % 1000 == 0:
@@ -83,17 +84,26 @@ def split_rows(text: str, most: int | None = None) -> Grid:
     return Grid(rows, lines, f"text, separated by {_SEPARATORS[separator]}", separator)
 
 
-def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+def _lines(text: str) -> Iterator[str]:
+    """With their ends, and a block at a time, since all of them take several times the text."""
+    begin = 0
+    while begin < len(text):
+        end = text.find("\n", begin + SAMPLE_CHARS) + 1 or len(text)
+        yield from io.StringIO(text[begin:end])
+        begin = end
+
+
+def _rows(text: str, separator: str) -> Iterator[tuple[int, tuple[str, ...]]]:
     if separator == " ":
-        for line, content in enumerate(io.StringIO(text), start=1):
-            if row := [cell.strip('"') for cell in _SPACED_CELL.findall(content)]:
+        for line, content in enumerate(_lines(text), start=1):
+            if row := tuple(cell.strip('"') for cell in _SPACED_CELL.findall(content)):
                 yield line, row
         return
     ended = False
 
     def feed() -> Iterator[str]:
         nonlocal ended
-        yield from io.StringIO(text)
+        yield from _lines(text)
         ended = True
 
     reader = csv.reader(feed(), delimiter=separator, skipinitialspace=True)
@@ -102,7 +112,7 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         for raw in reader:
             if ended:  # the reader ran past the last line, looking for the closing quote
                 raise InputError(f"line {line}: a quote is opened and never closed")
-            row = [cell.strip() for cell in raw]
+            row = tuple(map(str.strip, raw))
             if any(row):
                 yield line, row
             line = reader.line_num + 1

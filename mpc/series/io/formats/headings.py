@@ -2,22 +2,35 @@
 
 import re
 import unicodedata
-from collections.abc import Container, Iterable
+from collections.abc import Container
 
+from mpc.common.units import Kind
 from mpc.series.io.formats.column import fold
-from mpc.series.io.formats.dates import ZONES
 
 # Units that are safe to recognise without brackets around them.
-_MONEY = r"(?:eur|usd|gbp|chf|nok|sek|dkk|brl|cad|aud|nzd|ct|r?\$|€|£)"
+_MONEY = (
+    r"(?:[km]?(?:euros?|eur|usd|gbp|chf|nok|sek|dkk|brl|cad|aud|nzd|pln|czk|\$|€|£)|r\$|kr"
+    r"|cts?|cents?|¢|[oøö]re|rp|pence)"
+)
 _MANY = r"(?:x ?)?(10{3,6}|10\^[369]|1e[369]|thousands?|millions?|mio\.?)(?: of)?[_ ]?"
 _PLAIN = (
-    rf"{_MONEY}(?:/|[_ ]per[_ ]|[_ ])[mk]wh|l(?:/|_|p)s|(?:{_MANY})?"
-    r"(?:(?:m|ft|hm|mm)\^?3(?:_?(?:s|sec|h|d|day))?|k?cfsd?|cmsd?|cumecs?|mgd|mcm|[kmt]?af|[mg]l"
-    r"|ac(?:re)?[-_ ]?f(?:ee)?t|mm(?:_(?:d|day|h))?|[kmg]wh?|c?m|masl|ft|feet|met(?:er|re)s|inches"
+    rf"{_MONEY}(?:/|[_ ]per[_ ]|[_ ])[mkg]wh(?:r)?|l(?:/|_|p)s|(?:{_MANY})?"
+    r"(?:(?:m|[km]?ft|hm|mm|km|dam)\^?3(?:_?(?:s|sec|h|d|day))?|k?cfsd?|cmsd?|cumecs?"
+    r"|mgd|mcm|[kmt]?af|[mg]l|ac(?:re)?[-_ ]?f(?:ee)?t|mm(?:_(?:d|day|h))?"
+    r"|[kmg]w(?:hr?)?|c?m|masl|ft|feet|met(?:er|re)s|inches"
     r"|cubic (?:feet|met(?:er|re)s))(?:(?:/|[_ ]per[_ ])[a-z]{1,6})?|%|percent|pct"
 )
 _SUFFIX = re.compile(rf"(?:[_ ,]+in |[_ ,]+| / )({_PLAIN})$", re.IGNORECASE)
-_INSIDE = re.compile(r"(?<![^\W_])(k?cfs)(?![^\W_])", re.IGNORECASE)
+_INSIDE = re.compile(r"(?<![^\W_])(k?cfs|m3[_/]?s|cms|cumecs)(?![^\W_])", re.IGNORECASE)
+_LEAD = re.compile(r"(?i)^(?:units?\s*[:=]\s*|(?:in|en|em) )")
+# In running text, a unit after a number belongs to that number: "gauge zero 312 m".
+_MENTION = re.compile(
+    rf"(?i)(?<![\w/])(?<![\d.] )"
+    rf"(?:(?<=[(\[])|(?<=\bin )|(?=k?cfs|cubic|acre|\S+/))({_PLAIN})(?![\w/])"
+)
+# USGS parameters, which name a column where nothing gives its unit.
+_USGS = {"00060": "cfs", "00061": "cfs", "00062": "ft", "00065": "ft", "00054": "acre-feet"}
+_USGS |= {"62614": "ft", "62615": "ft", "72137": "cfs", "30208": "m3/s", "30207": "m"}
 _BRACKETS = re.compile(r"\[([^\[\]]+)\]|\(([^()]+)\)")
 
 _RESPELL = {
@@ -26,6 +39,7 @@ _RESPELL = {
     r"^cubic met(?:er|re)s": "m3",
     r"^(?:pct|percent)$": "%",
     r"^lps$": "l/s",
+    r"(?<=wh)r$": "",
     r"[_ ]per[_ ]|[_ ]|(?<=3)(?=[shd])": "/",
 }
 
@@ -33,9 +47,24 @@ _TIME_WORDS = {"time", "date", "datetime", "timestamp", "utc", "gmt", "day", "mo
 _TIME_WORDS |= {"datum", "zeit", "zeitpunkt", "zeitstempel", "tijd", "dato", "tid", "tidspunkt"}
 _TIME_WORDS |= {"fecha", "data", "heure", "hour", "epoch", "unix", "mtu", "valid", "t"}
 _END_WORDS = {"end", "ending", "he", "to", "until", "bis", "ende", "fin", "hourending"}
-_LEVEL_WORDS = {"level", "elevation", "stage", "forebay", "wasserstand", "niveau", "nivel", "cota"}
+_KIND_WORDS: dict[Kind, set[str]] = {
+    "price": {
+        "price",
+        "preis",
+        "prix",
+        "precio",
+        "preco",
+        "prezzo",
+        "pris",
+        "prijs",
+        "lmp",
+        "spot",
+    },
+    "level": {"level", "elevation", "stage", "forebay", "wasserstand", "niveau", "nivel", "cota"},
+}
 _ISSUE_WORDS = {"issue", "issued", "issuetime", "reference", "init", "run", "t0", "basetime"}
-_ASIDE_WORDS = {"updated", "created", "modified", "retrieved", "exported", "obs"}
+_ASIDE_WORDS = {"updated", "created", "modified", "retrieved", "exported", "downloaded"}
+_ASIDE_WORDS |= {"prod", "production", "produced", "published", "publication", "update", "maj"}
 
 
 def is_plain_unit(text: str) -> bool:
@@ -51,9 +80,10 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     """A heading without its unit, and the unit: "Q [cfs]", "Q (cfs)", "Q, cfs" or "q_cfs"."""
     heading = unicodedata.normalize("NFKC", re.sub("(?<=10)(?=[³⁶⁹])", "^", heading))
     found = [(match, (match[1] or match[2]).strip()) for match in _BRACKETS.finditer(heading)]
+    found = [(match, _LEAD.sub("", unit)) for match, unit in found]
     for match, unit in found:
-        if is_plain_unit(unit.removeprefix("in ")):
-            return _without(heading, match), _spell(unit.removeprefix("in "))
+        if is_plain_unit(unit):
+            return _without(heading, match), _spell(unit)
     if suffix := _SUFFIX.search(heading):
         return heading[: suffix.start()], _spell(suffix[1])
     if len(heading) > 1 and is_plain_unit(heading):
@@ -63,7 +93,23 @@ def split_unit(heading: str) -> tuple[str, str | None]:
         if unit and not unit.isdigit() and unit != "-":
             return _without(heading, match), unit
     inside = _INSIDE.search(heading)
-    return heading, inside[1] if inside else None
+    return heading, _spell(inside[1]) if inside else None
+
+
+def bare_unit(text: str) -> str | None:
+    """The unit in a cell that holds little else, such as "[cfs]" or "cubic feet per second"."""
+    text = _LEAD.sub("", unicodedata.normalize("NFKC", text).strip("[]() "))
+    return _spell(text) if is_plain_unit(text) else None
+
+
+def mentioned_units(text: str) -> list[str]:
+    return [_spell(found[1]) for found in _MENTION.finditer(unicodedata.normalize("NFKC", text))]
+
+
+def usgs_unit(heading: str) -> str | None:
+    """Of "00060", "00060_Mean", "X_00060_00003" or "69928_00060"."""
+    match = re.fullmatch(r"(?:X_?|\d+_(?!0000))?(\d{5})(?:_\w+)?", heading)
+    return _USGS.get(match[1]) if match else None
 
 
 def _without(heading: str, match: re.Match[str]) -> str:
@@ -86,11 +132,15 @@ def names_time(heading: str) -> bool:
 
 def names_end(heading: str) -> bool:
     words = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).split()
-    return not _END_WORDS.isdisjoint(words) and not {"from", "von", "start"} & set(words)
+    joined = any(re.search("end(time|date)$", word) for word in words)
+    return (joined or not _END_WORDS.isdisjoint(words)) and not {"from", "von", "start"} & set(
+        words
+    )
 
 
-def names_level(heading: str) -> bool:
-    return not _LEVEL_WORDS.isdisjoint(fold(heading).split())
+def named_kind(heading: str) -> Kind | None:
+    words = fold(heading).split()
+    return next((kind for kind, own in _KIND_WORDS.items() if not own.isdisjoint(words)), None)
 
 
 def names_issue(heading: str) -> bool:
@@ -106,37 +156,6 @@ def time_rank(heading: str) -> tuple[bool, ...]:
         names_issue(heading),
         aside,
         names_end(heading),
-        "utc" not in words,
+        words.isdisjoint({"utc", "gmt"}),
         not names_time(heading),
     )
-
-
-def zone_in(text: str) -> str | None:
-    """A zone that a heading names, as `parse_zone` takes it."""
-    if offset := re.search(r"(?i)(?:UTC|GMT) ?([-+]\d\d?(?::?\d\d)?)", text.replace("−", "-")):
-        return "UTC" + offset[1]
-    areas = "Africa|America|Asia|Atlantic|Australia|Europe|Pacific"
-    if name := re.search(rf"(?:{areas})(?:/[A-Z][A-Za-z_-]+)+", text):
-        return name[0]
-    words = set(fold(text).upper().split())
-    if words >= {"CET", "CEST"} or words >= {"MEZ", "MESZ"}:
-        return "Europe/Berlin"
-    found = words & ZONES.keys() - {"Z", "WEST", "WET"}
-    if len(found) != 1:
-        return None
-    minutes = round(ZONES[found.pop()] * 60)
-    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
-
-
-def read_title(rows: Iterable[Iterable[str]]) -> tuple[str | None, str | None]:
-    """The unit and the zone that rows such as "Unit: cfs" above a table state."""
-    unit = zone = None
-    for row in rows:
-        text = " ".join(row).strip("# ")
-        if match := re.fullmatch(
-            r"(?i)(?:units?|einheit|eenheid|enhet|unité)[ :=]+(.{1,25})", text
-        ):
-            unit = match[1]
-        elif re.search(r"(?i)time ?zone|zeitzone|tijdzone|times? (?:are |is )?in ", text):
-            zone = zone_in(text)
-    return unit, zone

@@ -1,15 +1,17 @@
 """Where a table's titles, header, units, data and footer are."""
 
 import re
+from array import array
 from collections import Counter
-from collections.abc import Callable, Sequence
-from itertools import islice, pairwise, zip_longest
+from collections.abc import Callable, Mapping, Sequence
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from mpc.series.io.formats.column import Grid, NoTableError, fold, quote, setting
 from mpc.series.io.formats.dates import is_date, month_number
-from mpc.series.io.formats.headings import is_plain_unit, names_time, split_unit
+from mpc.series.io.formats.headings import bare_unit, is_plain_unit, names_time, split_unit
 from mpc.series.io.formats.numbers import is_blank, is_number
+from mpc.series.io.formats.titles import UNIT_WORDS, statements
 from mpc.system import InputError
 
 HEAD_ROWS = 600  # the data must begin within these
@@ -24,9 +26,10 @@ class Layout(NamedTuple):
     names: list[str]  # empty strings where a column has no heading
     units: list[str | None]  # from a row of units
     cells: list[Sequence[str]]  # by column
-    lines: list[int]
+    lines: Sequence[int]
     anchor: int  # a column of dates, or of numbers that its heading calls times
     notes: tuple[str, ...]
+    headings: Mapping[int, tuple[str, str]]  # the two rows that a name was joined from
 
 
 def find_layout(grid: Grid, time_column: str | None) -> Layout:
@@ -37,24 +40,38 @@ def find_layout(grid: Grid, time_column: str | None) -> Layout:
     titles, header, below = _split_heading(above, anchor, len(head[first]))
     if any(len(cell) > MAX_HEADING for cell in (*header, *below)):
         raise InputError(f"a heading is longer than the limit of {MAX_HEADING:,} characters")
-    rows, lines, notes = _body(grid, first, anchor, is_time, [header, below])
+    rows, lines, notes, footer = _body(grid, first, anchor, is_time, [header, below], titles)
     if not header:
         notes.append("has no header, so its columns go by number")
     width = _check_widths(rows, lines, header, grid.separator, notes)
-    names = [*header, *[""] * width][:width]
+    names = [re.sub(r"^'(.*)'$", r"\1", name) for name in [*header, *[""] * width][:width]]
     names[0] = names[0].lstrip("# ")
     units: list[str | None] = [None] * width
+    headings = {}
     for index, cell in enumerate(below[:width]):
         bare = cell.strip("[]() ")
         if index != anchor and (bare != cell or is_plain_unit(bare) or re.search("[/°]", bare)):
-            units[index] = bare if bare not in ("", "-") else None
+            units[index] = bare_unit(bare) or (bare if bare not in ("", "-") else None)
         elif not is_blank(cell):
+            headings[index] = (names[index], cell)
             names[index] = f"{names[index]} {cell}".strip()
+    for row in [row for row in titles if _is_row_of_units(row, anchor, width)]:
+        titles.remove(row)
+        stated = [None if is_blank(cell) else bare_unit(cell) or cell for cell in row]
+        units = [own or other for own, other in zip(units, [None, *stated[1:]], strict=True)]
     if titles and len(set(filter(None, names))) < len(list(filter(None, names))):
         names = _with_groups(names, titles[-1], anchor)
-    cells: list[Sequence[str]] = [*islice(zip_longest(*rows, fillvalue=""), width)]
-    cells += [[""] * len(rows)] * (width - len(cells))
-    return _by_month(Layout(titles, names, units, cells, lines, anchor, tuple(notes)))
+    cells: list[Sequence[str]] = [
+        [row[index] if index < len(row) else "" for row in rows] for index in range(width)
+    ]
+    said = [*titles, *footer]
+    return _by_month(Layout(said, names, units, cells, lines, anchor, tuple(notes), headings))
+
+
+def _is_row_of_units(row: Row, anchor: int, width: int) -> bool:
+    """Such as "Unit,cfs,ft", anywhere above the header."""
+    named = re.fullmatch(UNIT_WORDS, fold(row[0])) is not None
+    return named and len(row) == width and sum(map(bool, row[anchor + 1 :])) > 1
 
 
 def _by_month(layout: Layout) -> Layout:
@@ -83,6 +100,7 @@ def _by_month(layout: Layout) -> Layout:
         ],
         lines=[line for line in layout.lines for _ in months],
         anchor=0,
+        headings={},
         notes=(*layout.notes, note),
     )
 
@@ -187,21 +205,35 @@ def _no_time(line: int, row: Row, anchor: int) -> InputError:
 
 
 def _body(
-    grid: Grid, first: int, anchor: int, is_time: Callable[[str], bool], headers: list[Row]
-) -> tuple[list[Row], list[int], list[str]]:
+    grid: Grid,
+    first: int,
+    anchor: int,
+    is_time: Callable[[str], bool],
+    headers: list[Row],
+    titles: list[Row],
+) -> tuple[list[Row], Sequence[int], list[str], list[Row]]:
+    """The rows of data, their lines, notes, and the comments and footers."""
     rows: list[Row] = []
-    lines: list[int] = []
+    lines = array("q")
     strays: list[tuple[int, Row]] = []
-    for line, row in zip(grid.lines[first:], grid.rows[first:], strict=True):
-        stamp = _cell(row, anchor)
+    comments: list[tuple[int, Row]] = []
+    size, lead = -1, ""
+    for line, row in islice(zip(grid.lines, grid.rows, strict=True), first, None):
+        stamp = row[anchor] if anchor < len(row) else ""
         # Full parsing comes later, and a time shaped like the last one is a time.
-        if (rows and _alike(stamp, rows[-1][anchor]) and row[0][:1] != "#") or is_time(stamp):
-            if strays:
-                raise _no_time(*strays[0], anchor)
-            rows.append(row)
-            lines.append(line)
-        elif row not in headers and not (row[0].startswith("#") and stamp[:1] in ("#", "")):
-            strays.append((line, row))
+        if len(stamp) != size or not stamp.startswith(lead) or row[0].startswith("#"):
+            if not is_time(stamp):
+                if row[0].startswith("#") and stamp[:1] in ("#", ""):
+                    comments.append((line, row))
+                elif row not in headers:
+                    strays.append((line, row))
+                continue
+            size, lead = len(stamp), stamp[:8]
+        if strays:
+            raise _no_time(*strays[0], anchor)
+        rows.append(row)
+        lines.append(line)
+    _check_one_block([(line, row) for line, row in comments if line < lines[-1]], titles)
     for line, row in strays:
         if _is_broken(row, anchor) or re.fullmatch(r"\d[-\d/.:T ]{3,}", _cell(row, anchor)):
             raise _no_time(line, row, anchor)
@@ -209,15 +241,23 @@ def _body(
         f"passed over the footer from line {line}, {quote(' '.join(row).strip())}"
         for line, row in strays[:1]
     ]
-    return rows, lines, notes
+    return rows, lines, notes, [row for _, row in (*comments, *strays)[:HEAD_ROWS]]
 
 
-def _alike(stamp: str, other: str) -> bool:
-    return len(stamp) == len(other) and stamp[:8] == other[:8]
+def _check_one_block(comments: list[tuple[int, Row]], titles: list[Row]) -> None:
+    """Rows below a comment that names another station or unit are another series."""
+    before = {topic: said for row in titles for topic, said in statements(row).items()}
+    for line, row in comments[:HEAD_ROWS]:
+        for topic, said in statements(row).items():
+            if before.get(topic, said) != said:
+                raise InputError(
+                    f"line {line}: the {topic} changes from {before[topic]!r} to {said!r}; save "
+                    "each part as a file of its own"
+                )
 
 
 def _check_widths(
-    rows: list[Row], lines: list[int], header: Row, separator: str, notes: list[str]
+    rows: list[Row], lines: Sequence[int], header: Row, separator: str, notes: list[str]
 ) -> int:
     """The table's width. Cells beyond it mean that a separator has split a value."""
     widths = Counter(map(len, rows))
@@ -225,6 +265,8 @@ def _check_widths(
     if not separator:  # a workbook's cells cannot slip into the next column
         return max(width, *widths)
     named = max((n + 1 for n, name in enumerate(header) if name), default=width)
+    if widths.keys() == {width} == {named}:
+        return width
     for line, row in zip(lines, rows, strict=True):
         if separator == "," and _cell(row, named).isdigit() and is_number(row[named - 1]):
             raise InputError(

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _SHAPE = re.compile(r"[-+−(]?[.,]?\d[\d.,' ’\u00a0\u202f]*(?:[eE][-+]?\d+)?[
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or one and a bit
 _CURRENCY = re.compile(r"^[$€£] ?|(?<=^-)[$€£]| ?[$€£]$")
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]+)\s*([^\d\s.,].{0,15})")
+_SIMPLE = {mark: re.compile(rf"-?[0-9]+(?:[{mark}][0-9]+)?") for mark in ".,"}
 _FORMS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
@@ -41,6 +43,10 @@ def is_blank(cell: str) -> bool:
     return cell.lower() in _BLANKS
 
 
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _BLANKS or cell.lower() in _CODES
+
+
 def decimal_evidence(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that can be read only one way."""
     for cell in cells:
@@ -56,23 +62,38 @@ def parse_numbers(
     lines: Sequence[int],
     source: Source,
     usual_mark: Callable[[str], str | None] = lambda _: ".",
+    declared: Sequence[str] = (),
 ) -> tuple[Array, tuple[str, ...], str | None]:
     """A column's values, notes, and the unit if one is typed beside each.
 
     `usual_mark` is asked about a cell such as 1,234 when the column itself has no evidence.
+    `declared` are the file's own codes for a missing value.
     """
-    told = {code.lower() for code in source.missing or ()}
+    told = {code.lower() for code in (*(source.missing or ()), *declared)}
+    mark = source.decimal or decimal_evidence(cell for cell in cells if cell not in told)
+    # Nearly all cells need nothing but `float`. The others are looked at one by one.
+    simple = _SIMPLE[mark].fullmatch if mark else str.isdecimal
+    values = np.fromiter(
+        (
+            float(cell.replace(",", ".")) if isinstance(cell, Exact) or simple(cell) else math.nan
+            for cell in cells
+        ),
+        float,
+        len(cells),
+    )
+    rest = np.flatnonzero(np.isnan(values))
+    others = [cells[row] for row in rest.tolist()]
     texts: dict[str, str] = {}  # each distinct cell that should be a number, tidied
     codes = set()
-    exact = np.array([isinstance(cell, Exact) for cell in cells], dtype=bool)
-    for cell in dict.fromkeys(cell for cell in cells if not isinstance(cell, Exact)):
+    for cell in dict.fromkeys(others):
         word = cell.lower()
         if word in _CODES or (cell[:1] == "#" and word not in _BLANKS and _ERROR.fullmatch(cell)):
             codes.add(cell)
         elif word not in _BLANKS and word not in told:
             texts[cell] = _tidy(cell)
-    unit = _strip_unit(texts)
-    mark = source.decimal or decimal_evidence(texts.values())
+    typed = all(isinstance(cell, Exact) for cell in compress(cells, ~np.isnan(values)))
+    unit = _strip_unit(texts) if typed else None
+    mark = mark or decimal_evidence(texts.values())
     notes = []
     if mark is None:
         doubtful = next((cell for cell, text in texts.items() if _EITHER.fullmatch(text)), None)
@@ -92,12 +113,12 @@ def parse_numbers(
         if not _FORMS[mark].fullmatch(text):
             raise InputError(f"line {lines[cells.index(cell)]}: {_complaint(cell, text, mark)}")
         numbers[cell] = float(text.translate(plain))
-    values = np.array([numbers.get(cell, math.nan) for cell in cells], dtype=float)
-    values[exact] = [float(cell) for cell in cells if isinstance(cell, Exact)]
+    values[rest] = [numbers.get(cell, math.nan) for cell in others]
     if (huge := np.abs(values) > 1e30).any():
         row = int(huge.argmax())
         raise InputError(f"line {lines[row]}: {_complaint(cells[row], '', mark)}")
-    counts = Counter(cell for cell in cells if cell in codes) if codes else Counter()
+    counts = Counter(cell for cell in others if cell in codes)
+    values[np.isin(values, _numeric_codes(declared))] = np.nan
     notes += _as_missing(counts) + blank_codes(values, source)
     return values, tuple(notes), unit
 

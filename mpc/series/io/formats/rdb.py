@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from mpc.series.io.formats.column import Column, Document, fold
 from mpc.series.io.formats.delimited import split_rows
+from mpc.series.io.formats.headings import usgs_unit
 from mpc.series.io.formats.table import read_table
 from mpc.system import InputError
 from mpc.system.schema.sources import Source
@@ -28,9 +29,6 @@ _SPELLINGS = {
     "degrees Fahrenheit": "°F",
     "percent": "%",
 }
-# For files whose comments were cut off.
-_CODES = {"00060": "cfs", "00061": "cfs", "00062": "ft", "00065": "ft", "00054": "acre-feet"}
-_CODES |= {"62614": "ft", "62615": "ft", "72137": "cfs", "30208": "m3/s", "30207": "m"}
 
 
 def is_rdb(text: str) -> bool:
@@ -83,7 +81,7 @@ def _described(column: Column, legends: dict[tuple[str, str], str]) -> Column:
     elif ", " in legend:
         unit = re.sub(r"\s*\(.*", "", legend).rsplit(", ", 1)[-1]
     else:
-        unit = _CODES.get(codes[1])
+        unit = usgs_unit(codes[1])
     words = [legend, legend.split(",")[0], *re.findall(r"\((\w+)\)", legend)] if legend else []
     labels = (heading, *keys, *codes, "_".join(codes[1:]), *words)
     return replace(column, name=f"{name} ({legend})" if legend else name, labels=labels, unit=unit)

@@ -1,8 +1,9 @@
-"""Excel workbooks."""
+"""Workbooks: Excel's, old and new, and OpenDocument."""
 
 import io
 import warnings
 import zipfile
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
@@ -21,6 +22,13 @@ from mpc.series.io.formats.column import (
 from mpc.series.io.formats.table import read_table
 from mpc.system import InputError
 from mpc.system.schema.sources import Source
+
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_FORMS = {
+    "xl/workbook.xml": "Excel",
+    "xl/workbook.bin": "binary Excel",
+    "content.xml": "OpenDocument",
+}
 
 
 def read_workbook(raw: bytes, source: Source) -> Document:
@@ -48,34 +56,65 @@ def read_workbook(raw: bytes, source: Source) -> Document:
 
 
 def _grids(raw: bytes, wanted: str | None) -> dict[str, Grid]:
-    import openpyxl  # it parses through defusedxml, so entities are not expanded
-
     try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings():
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            if "xl/workbook.xml" not in archive.namelist():
-                raise InputError("is a ZIP archive, but no .xlsx workbook; unpack or convert it")
-            if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
-                raise InputError(f"unpacks to more than the limit of {MAX_BYTES // 10**6} MB")
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            sheets = [s for s in book.worksheets if wanted is None or fold(s.title) == fold(wanted)]
-            if wanted is not None and not sheets:
-                raise InputError(
-                    f"no sheet is named {wanted!r}; {suggest(wanted, book.sheetnames)}"
-                )
-            grids = {sheet.title: _grid(sheet) for sheet in sheets}
-    except InputError:
+            form = _form(raw)
+            sheets = _xlsx_sheets(raw) if form == "Excel" else _other_sheets(raw)
+            chosen = [title for title in sheets if wanted is None or fold(title) == fold(wanted)]
+            if wanted is not None and not chosen:
+                raise InputError(f"no sheet is named {wanted!r}; {suggest(wanted, sheets)}")
+            grids = {title: _grid(sheets[title], f"{form}, sheet {title!r}") for title in chosen}
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # openpyxl fails in many ways
-        raise InputError(f"is a damaged workbook: {str(error).splitlines()[:1]}") from None
+    except (
+        BaseException
+    ) as error:  # the libraries fail in many ways, and a Rust panic is no Exception
+        reason = str(error).splitlines()[:1]
+        raise InputError(f"is an encrypted or damaged workbook, or none: {reason}") from None
     return {title: grid for title, grid in grids.items() if grid.rows}
 
 
-def _grid(sheet: Any) -> Grid:
-    sheet.reset_dimensions()  # some programs write them wrong
+def _form(raw: bytes) -> str:
+    if not raw.startswith(b"PK"):
+        return "Excel 97"
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
+            raise InputError(f"unpacks to more than the limit of {MAX_BYTES // 10**6} MB")
+        for part, form in _FORMS.items():
+            if part in archive.namelist():
+                return form
+    raise InputError("is a ZIP archive, but no workbook; unpack or convert it")
+
+
+def _xlsx_sheets(raw: bytes) -> dict[str, Iterator[list[str]]]:
+    """Unlike calamine, openpyxl tells which cells are shown as percentages."""
+    import openpyxl  # it parses through defusedxml, so entities are not expanded
+
+    def rows(sheet: Any) -> Iterator[list[str]]:
+        sheet.reset_dimensions()  # some programs write them wrong
+        yield from (list(map(_text, cells)) for cells in sheet.iter_rows())
+
+    book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+    return {sheet.title: rows(sheet) for sheet in book.worksheets}
+
+
+def _other_sheets(raw: bytes) -> dict[str, Iterator[list[str]]]:
+    from python_calamine import CalamineWorkbook
+
+    def rows(title: str) -> Iterator[list[str]]:
+        sheet = book.get_sheet_by_name(title)
+        height, width = sheet.end or (0, 0)
+        check_size(height, width, height * width)
+        yield from (list(map(cell_text, row)) for row in sheet.to_python(skip_empty_area=False))
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    return {title: rows(title) for title in book.sheet_names}
+
+
+def _grid(sheet: Iterable[list[str]], form: str) -> Grid:
     rows, lines, count = [], [], 0
-    for line, cells in enumerate(sheet.iter_rows(), start=1):
-        row = [_text(cell) for cell in cells]
+    for line, row in enumerate(sheet, start=1):
         count += len(row)
         while row and not row[-1]:
             row.pop()
@@ -86,7 +125,7 @@ def _grid(sheet: Any) -> Grid:
     width = max(map(len, rows), default=0)
     check_size(0, 0, width * len(rows))
     rows = [row + [""] * (width - len(row)) for row in rows]
-    return Grid(rows, lines, f"Excel, sheet {sheet.title!r}")
+    return Grid(rows, lines, form)
 
 
 def _text(cell: Any) -> str:
