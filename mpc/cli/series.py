@@ -48,8 +48,6 @@ def series(
     ] = None,
 ) -> None:
     """Print a file as it was understood: CSV in UTC and SI, with missing values empty."""
-    import numpy as np
-
     from mpc.series.io.read import read_file
 
     found = read_file(
@@ -74,10 +72,10 @@ def series(
     # A spreadsheet would run a member's name as a formula.
     members = [f"'{name}" if name.startswith(tuple("=+-@")) else name for name in found.members]
     writer.writerow(["time", *(members or ["value"])])
-    template = "%sZ" + ",%.12g" * len(found.values) + "\n"
+    template = b"%sZ" + b",%.12g" * len(found.values) + b"\n"
     block = _CELLS_AT_ONCE // len(found.values)
     for first in range(0, len(found.stamps), block):
-        times = np.datetime_as_string(found.stamps[first : first + block].astype("datetime64[s]"))
+        times = found.stamps[first : first + block].astype("datetime64[s]").astype("S19")
         values = found.values[:, first : first + block] + 0.0  # -0 is printed as 0
         rows = zip(times.tolist(), *values.tolist(), strict=True)
-        sys.stdout.write("".join(map(template.__mod__, rows)).replace("nan", ""))
+        sys.stdout.write(b"".join(map(template.__mod__, rows)).replace(b"nan", b"").decode())

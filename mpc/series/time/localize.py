@@ -26,11 +26,15 @@ def place(
         )
     stamps = times.wall - np.nan_to_num(times.offsets).astype(np.int64)
     notes: list[str] = []
-    if bare.any():
+    if (fixed := zone.utcoffset(None)) is not None:
+        stamps[bare] -= int(fixed.total_seconds())
+    elif bare.any():
         kept = np.ones(len(stamps), dtype=bool)
         blank = np.isnan(values[bare])
         stamps[bare], kept[bare] = _localize(times.take(bare), blank, zone, stamp, notes)
         times, stamps, values = times.take(kept), stamps[kept], values[kept]
+    if (stamps[1:] > stamps[:-1]).all():
+        return stamps, values, notes
     order = np.argsort(stamps, kind="stable")
     if (twice := np.diff(stamps[order]) == 0).any():
         raise _repeat(times.take(order[twice.argmax() :][:2]), zone)
@@ -79,7 +83,7 @@ def _localize(
             stamps, unsure = np.where(to_wall(before, zone) == wall - 1, before + 1, stamps), doubt
     skipped = to_wall(stamps, zone) != wall
     # The very moment of the change has two names, as has a day that begins with it.
-    alone = ~np.isin(stamps, stamps[~skipped])
+    alone = ~np.isin(stamps, stamps[~skipped & np.isin(stamps, stamps[skipped])])
     wrong = skipped & ~(alone & (to_wall(stamps - 1, zone) == wall - 1))
     if (wrong & ~blank).any():
         row = (wrong & ~blank).argmax()

@@ -63,7 +63,7 @@ class TimeSeries:
         if not isinstance(times, np.ndarray):
             stamps = np.array([to_seconds(time) for time in times], dtype=np.int64)
         else:
-            stamps = times.astype("datetime64[s]").astype(np.int64)
+            stamps = times.astype("datetime64[s]").view(np.int64)
         rows = np.atleast_2d(np.asarray(values, dtype=float))
         if not len(stamps):
             raise InputError("holds no values")
@@ -71,12 +71,13 @@ class TimeSeries:
             raise InputError(f"{len(stamps)} times, but values of shape {rows.shape}")
         if len(rows) > 1 and not members:
             members = tuple(str(number + 1) for number in range(len(rows)))
-        order = np.argsort(stamps, kind="stable")
-        stamps = stamps[order]
+        if (stamps[1:] < stamps[:-1]).any():
+            order = np.argsort(stamps, kind="stable")
+            stamps, rows = stamps[order], rows[:, order]
         if (twice := np.diff(stamps) == 0).any():
             raise InputError(f"{show(stamps[twice.argmax()])} occurs twice")
         begins, ends = find_intervals(stamps, stamp, zone, interval)
-        return cls(stamps, begins, ends, rows[:, order], members if len(rows) > 1 else ())
+        return cls(stamps, begins, ends, rows, members if len(rows) > 1 else ())
 
     def span(self, member: int = 0, *, instant: bool = False) -> tuple[int, int] | None:
         """The first and last time that a member's values reach; None if it has none."""

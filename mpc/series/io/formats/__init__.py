@@ -6,7 +6,7 @@ from pathlib import Path
 from mpc.series.io.formats.column import MAX_BYTES, Document
 from mpc.series.io.formats.delimited import decode, split_rows
 from mpc.series.io.formats.dss import read_dss
-from mpc.series.io.formats.layout import HEAD_ROWS, find_start
+from mpc.series.io.formats.layout import HEAD_ROWS
 from mpc.series.io.formats.netcdf import read_netcdf
 from mpc.series.io.formats.parquet import read_parquet
 from mpc.series.io.formats.pi_json import read_pi_json
@@ -74,9 +74,7 @@ def _read_text(text: str, source: Source) -> Document:
         return read_rdb(text, source)
     if _SHEF.search(text[:5000]):
         raise InputError("is SHEF, which is not read; export its series as CSV")
-    if len(text) > 2_000_000:  # refuse a large file that is no table before splitting it all
-        find_start(split_rows(text, HEAD_ROWS).rows, source.time_column)
-    return read_table(split_rows(text), source)
+    return read_table(split_rows(text, HEAD_ROWS), source)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -4,7 +4,7 @@ import json
 import re
 import shlex
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -31,6 +31,7 @@ class Grid(NamedTuple):
     lines: Sequence[int]
     format: str
     separator: str = ""
+    more: Iterable[tuple[int, Sequence[str]]] = ()  # further lines and rows, to be read once
 
 
 class Times(NamedTuple):

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from array import array
 from collections.abc import Sequence
 from datetime import date
 
@@ -88,32 +89,33 @@ def month_number(word: str) -> int:
 
 
 def parse_times(cells: Sequence[str], lines: Sequence[int], order: str | None = None) -> Times:
-    numbered = np.array(lines, dtype=np.int64)
+    numbered = np.asarray(lines, dtype=np.int64)
     if cells and not is_date(cells[0]) and re.fullmatch(r"\d+([.,]\d*)?", cells[0]):
         return _counted(cells, numbered)
-    days: dict[str, int] = {}  # each distinct date, with its first line
-    clocks: dict[str, tuple[int, float]] = {"": (0, math.nan)}
     # A long record has few distinct dates and clocks, so most cells need only be cut in two.
-    dates, hours, mark = list[str](), list[str](), " "
-    same: dict[str, str] = {}  # one copy of each text
+    days: dict[str, int] = {}  # each distinct date, and its place among them
+    clocks = {"": 0}
+    first_lines, readings = list[int](), [(0, math.nan)]
+    dates, hours, mark = array("i"), array("i"), " "
     for cell, line in zip(cells, lines, strict=True):
         day, _, clock = cell.partition(mark)
-        if not (day in days and clock and clock in clocks):
+        if not (clock and day in days and clock in clocks):
             match = _match(cell)
             clock = (match["clock"] or ("0Z" if match["z"] else "")) if match else "?"
-            if clock not in clocks:
-                clocks[clock] = _clock(clock, cell, line)
+            if clocks.setdefault(clock, len(clocks)) == len(readings):
+                readings.append(_clock(clock, cell, line))
             assert match
             day = match["date"]
-            days.setdefault(day, line)
+            if days.setdefault(day, len(days)) == len(first_lines):
+                first_lines.append(line)
             mark = "T" if cell.startswith("T", len(day)) else " "
-        dates.append(same.setdefault(day, day))
-        hours.append(same.setdefault(clock, clock))
-    numbers, notes = _days(days, order)
-    places = {clock: place for place, clock in enumerate(clocks)}
-    seconds, offsets = np.array([*clocks.values()])[[places[clock] for clock in hours]].T
-    wall = DAY * np.array([numbers[day] for day in dates], dtype=np.int64) + seconds.astype(int)
-    times = Times(wall, offsets.copy(), numbered, notes)
+        dates.append(days[day])
+        hours.append(clocks[clock])
+    numbers, notes = _days(dict(zip(days, first_lines, strict=True)), order)
+    seconds, offsets = map(np.array, zip(*readings, strict=True))
+    wall = np.array([DAY * numbers[day] for day in days], dtype=np.int64)[np.asarray(dates)]
+    wall += seconds[np.asarray(hours)]
+    times = Times(wall, offsets[np.asarray(hours)], numbered, notes)
     if len(clocks) > 1:
         return times
     months = all(len(re.findall(rf"\d+|{_WORD}", day)) == 2 for day in days)
@@ -153,7 +155,11 @@ def _days(texts: dict[str, int], order: str | None) -> tuple[dict[str, int], tup
     readings = {way: {text: _day(text, way) for text in texts} for way in [order or "dmy"]}
     open_texts = [text for text in texts if re.fullmatch(r"\d\d?\W+\d\d?\W+\d+\.?", text)]
     if open_texts and not order:
-        readings |= {way: {text: _day(text, way) for text in texts} for way in ("mdy", "ymd")}
+        proved = None not in readings["dmy"].values()
+        for way in ("mdy", "ymd"):
+            # An order that fails is worked out in full only if it may give the best complaint.
+            if not proved or all(_day(text, way) is not None for text in texts):
+                readings[way] = {text: _day(text, way) for text in texts}
     fits = {
         way: {text: day for text, day in reading.items() if day is not None}
         for way, reading in readings.items()

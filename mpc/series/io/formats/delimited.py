@@ -4,10 +4,9 @@ import codecs
 import csv
 import io
 import re
-from array import array
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from mpc.common.files import marked_encoding
 from mpc.series.io.formats.column import Grid, check_size, setting
@@ -17,6 +16,8 @@ from mpc.system import InputError
 
 SAMPLE_CHARS = 300_000
 SAMPLE_ROWS = 600
+
+NumberedRow = tuple[int, list[str]]
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 # Spaces part cells, except inside quotes and before a clock time, its AM or PM, or a unit.
@@ -62,6 +63,7 @@ def _declared_encoding(raw: bytes) -> str:
 
 
 def split_rows(text: str, most: int | None = None) -> Grid:
+    """Rows after the first `most` are split only as they are asked for."""
     check_size(text.count("\n"), 0, 0)
     told = re.match(r'"?sep=([\t;|, ])"?[\t;|,]*\n', text, re.IGNORECASE)
     if told:
@@ -74,45 +76,42 @@ def split_rows(text: str, most: int | None = None) -> Grid:
             separator = max("\t;|,", key=sample.count)
     if separator != " ":
         check_size(0, text.partition("\n")[0].count(separator), text.count(separator))
-    rows, lines, cells = [], array("q"), 0
-    for line, row in islice(_rows(text, separator), most):
-        cells += len(row)
-        if len(row) > 100 or line % 1000 == 0:
-            check_size(line, len(row), cells)
-        rows.append(row)
-        lines.append(line)
-    return Grid(rows, lines, f"text, separated by {_SEPARATORS[separator]}", separator)
+    more = _rows(text, separator)
+    head = list(islice(more, most))
+    check_size(0, max((len(row) for _, row in head), default=0), 0)
+    rows, lines = [row for _, row in head], [line for line, _ in head]
+    return Grid(rows, lines, f"text, separated by {_SEPARATORS[separator]}", separator, more)
 
 
-def _lines(text: str) -> Iterator[str]:
-    """With their ends, and a block at a time, since all of them take several times the text."""
+def _blocks(text: str) -> Iterator[io.StringIO]:
+    """Of whole lines. All of them at once would take several times the text's memory."""
     begin = 0
     while begin < len(text):
         end = text.find("\n", begin + SAMPLE_CHARS) + 1 or len(text)
-        yield from io.StringIO(text[begin:end])
+        yield io.StringIO(text[begin:end])
         begin = end
 
 
-def _rows(text: str, separator: str) -> Iterator[tuple[int, tuple[str, ...]]]:
+def _rows(text: str, separator: str) -> Iterator[NumberedRow]:
     if separator == " ":
-        for line, content in enumerate(_lines(text), start=1):
-            if row := tuple(cell.strip('"') for cell in _SPACED_CELL.findall(content)):
+        for line, content in enumerate(chain.from_iterable(_blocks(text)), start=1):
+            if row := [cell.strip('"') for cell in _SPACED_CELL.findall(content)]:
                 yield line, row
         return
     ended = False
 
-    def feed() -> Iterator[str]:
+    def feed() -> Iterator[io.StringIO]:
         nonlocal ended
-        yield from _lines(text)
+        yield from _blocks(text)
         ended = True
 
-    reader = csv.reader(feed(), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(chain.from_iterable(feed()), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for raw in reader:
             if ended:  # the reader ran past the last line, looking for the closing quote
                 raise InputError(f"line {line}: a quote is opened and never closed")
-            row = tuple(map(str.strip, raw))
+            row = [*map(str.strip, raw)]
             if any(row):
                 yield line, row
             line = reader.line_num + 1

@@ -3,14 +3,15 @@
 import re
 from array import array
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from itertools import islice, pairwise
+from collections.abc import Callable, Iterator, Mapping, MutableSequence, Sequence
+from itertools import chain, islice, pairwise, zip_longest
 from typing import NamedTuple
 
-from mpc.series.io.formats.column import Grid, NoTableError, fold, quote, setting
+from mpc.series.io.formats.column import Grid, NoTableError, check_size, fold, quote, setting
 from mpc.series.io.formats.dates import is_date, month_number
 from mpc.series.io.formats.headings import bare_unit, is_plain_unit, names_time, split_unit
 from mpc.series.io.formats.numbers import is_blank, is_number
+from mpc.series.io.formats.packed import BLOCK, Packed
 from mpc.series.io.formats.titles import UNIT_WORDS, statements
 from mpc.system import InputError
 
@@ -19,6 +20,28 @@ MAX_HEADING = 1000
 YEAR_WORDS = ("year", "yr", "yyyy", "jahr", "jaar", "ano", "annee", "ar")
 
 Row = Sequence[str]
+
+
+class _Body(NamedTuple):
+    """The rows of data, by column, which takes far less memory than by row."""
+
+    columns: list[Packed]
+    widths: MutableSequence[int]  # how many cells each row had
+    lines: MutableSequence[int]
+    typed: bool  # as a workbook's cells are
+
+    def extend(self, rows: list[Row]) -> None:
+        width, done = max(map(len, rows), default=0), len(self.widths)
+        check_size(0, width, max(width, len(self.columns)) * (done + len(rows)))
+        self.columns.extend(Packed(done) for _ in range(width - len(self.columns)))
+        self.widths.extend(map(len, rows))
+        by_column = zip_longest(*rows, fillvalue="")
+        for column in self.columns:
+            column.add(next(by_column, ("",) * len(rows)), typed=self.typed)
+
+    def rows(self) -> Iterator[tuple[int, Row]]:
+        for line, width, *cells in zip(self.lines, self.widths, *self.columns, strict=True):
+            yield line, cells[:width]
 
 
 class Layout(NamedTuple):
@@ -40,10 +63,10 @@ def find_layout(grid: Grid, time_column: str | None) -> Layout:
     titles, header, below = _split_heading(above, anchor, len(head[first]))
     if any(len(cell) > MAX_HEADING for cell in (*header, *below)):
         raise InputError(f"a heading is longer than the limit of {MAX_HEADING:,} characters")
-    rows, lines, notes, footer = _body(grid, first, anchor, is_time, [header, below], titles)
+    body, notes, footer = _body(grid, first, anchor, is_time, [header, below], titles)
     if not header:
         notes.append("has no header, so its columns go by number")
-    width = _check_widths(rows, lines, header, grid.separator, notes)
+    width = _check_widths(body, header, grid.separator, notes)
     names = [re.sub(r"^'(.*)'$", r"\1", name) for name in [*header, *[""] * width][:width]]
     names[0] = names[0].lstrip("# ")
     units: list[str | None] = [None] * width
@@ -61,11 +84,10 @@ def find_layout(grid: Grid, time_column: str | None) -> Layout:
         units = [own or other for own, other in zip(units, [None, *stated[1:]], strict=True)]
     if titles and len(set(filter(None, names))) < len(list(filter(None, names))):
         names = _with_groups(names, titles[-1], anchor)
-    cells: list[Sequence[str]] = [
-        [row[index] if index < len(row) else "" for row in rows] for index in range(width)
-    ]
+    cells: list[Sequence[str]] = [*body.columns[:width]]
+    cells += [[""] * len(body.lines)] * (width - len(cells))
     said = [*titles, *footer]
-    return _by_month(Layout(said, names, units, cells, lines, anchor, tuple(notes), headings))
+    return _by_month(Layout(said, names, units, cells, body.lines, anchor, tuple(notes), headings))
 
 
 def _is_row_of_units(row: Row, anchor: int, width: int) -> bool:
@@ -211,17 +233,18 @@ def _body(
     is_time: Callable[[str], bool],
     headers: list[Row],
     titles: list[Row],
-) -> tuple[list[Row], Sequence[int], list[str], list[Row]]:
-    """The rows of data, their lines, notes, and the comments and footers."""
+) -> tuple[_Body, list[str], list[Row]]:
+    """The rows of data, notes, and the comments and footers."""
     rows: list[Row] = []
     lines = array("q")
+    body = _Body([], array("I"), lines, not grid.separator)
     strays: list[tuple[int, Row]] = []
     comments: list[tuple[int, Row]] = []
     size, lead = -1, ""
-    for line, row in islice(zip(grid.lines, grid.rows, strict=True), first, None):
+    for line, row in chain(islice(zip(grid.lines, grid.rows, strict=True), first, None), grid.more):
         stamp = row[anchor] if anchor < len(row) else ""
         # Full parsing comes later, and a time shaped like the last one is a time.
-        if len(stamp) != size or not stamp.startswith(lead) or row[0].startswith("#"):
+        if len(stamp) != size or stamp[:8] != lead or row[0][:1] == "#":
             if not is_time(stamp):
                 if row[0].startswith("#") and stamp[:1] in ("#", ""):
                     comments.append((line, row))
@@ -233,6 +256,10 @@ def _body(
             raise _no_time(*strays[0], anchor)
         rows.append(row)
         lines.append(line)
+        if len(rows) == BLOCK:
+            body.extend(rows)
+            rows.clear()
+    body.extend(rows)
     _check_one_block([(line, row) for line, row in comments if line < lines[-1]], titles)
     for line, row in strays:
         if _is_broken(row, anchor) or re.fullmatch(r"\d[-\d/.:T ]{3,}", _cell(row, anchor)):
@@ -241,7 +268,7 @@ def _body(
         f"passed over the footer from line {line}, {quote(' '.join(row).strip())}"
         for line, row in strays[:1]
     ]
-    return rows, lines, notes, [row for _, row in (*comments, *strays)[:HEAD_ROWS]]
+    return body, notes, [row for _, row in (*comments, *strays)[:HEAD_ROWS]]
 
 
 def _check_one_block(comments: list[tuple[int, Row]], titles: list[Row]) -> None:
@@ -256,18 +283,16 @@ def _check_one_block(comments: list[tuple[int, Row]], titles: list[Row]) -> None
                 )
 
 
-def _check_widths(
-    rows: list[Row], lines: Sequence[int], header: Row, separator: str, notes: list[str]
-) -> int:
+def _check_widths(body: _Body, header: Row, separator: str, notes: list[str]) -> int:
     """The table's width. Cells beyond it mean that a separator has split a value."""
-    widths = Counter(map(len, rows))
+    widths = Counter(body.widths)
     width = len(header) or widths.most_common(1)[0][0]
     if not separator:  # a workbook's cells cannot slip into the next column
         return max(width, *widths)
     named = max((n + 1 for n, name in enumerate(header) if name), default=width)
     if widths.keys() == {width} == {named}:
         return width
-    for line, row in zip(lines, rows, strict=True):
+    for line, row in body.rows():
         if separator == "," and _cell(row, named).isdigit() and is_number(row[named - 1]):
             raise InputError(
                 f"line {line} has {len(row)} cells, but the header names {named}; a comma in a "
@@ -280,7 +305,7 @@ def _check_widths(
         if extra or (len(row) < width and separator == " "):
             hint = "; a comma in a number needs quotes around it" if separator == "," else ""
             raise InputError(f"line {line} has {len(row)} cells, but the table has {width}{hint}")
-    if short := [line for line, row in zip(lines, rows, strict=True) if len(row) < named]:
+    if short := [line for line, size in zip(body.lines, body.widths, strict=True) if size < named]:
         notes.append(
             f"has rows with fewer cells than its header ({len(short)}, first on line {short[0]}); "
             "their last columns were read as missing"

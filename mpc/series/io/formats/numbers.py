@@ -4,8 +4,9 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from itertools import compress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, compress, islice
 
 import numpy as np
 
@@ -71,16 +72,7 @@ def parse_numbers(
     """
     told = {code.lower() for code in (*(source.missing or ()), *declared)}
     mark = source.decimal or decimal_evidence(cell for cell in cells if cell not in told)
-    # Nearly all cells need nothing but `float`. The others are looked at one by one.
-    simple = _SIMPLE[mark].fullmatch if mark else str.isdecimal
-    values = np.fromiter(
-        (
-            float(cell.replace(",", ".")) if isinstance(cell, Exact) or simple(cell) else math.nan
-            for cell in cells
-        ),
-        float,
-        len(cells),
-    )
+    values = np.fromiter(chain.from_iterable(_simple(cells, mark)), float, len(cells))
     rest = np.flatnonzero(np.isnan(values))
     others = [cells[row] for row in rest.tolist()]
     texts: dict[str, str] = {}  # each distinct cell that should be a number, tidied
@@ -121,6 +113,23 @@ def parse_numbers(
     values[np.isin(values, _numeric_codes(declared))] = np.nan
     notes += _as_missing(counts) + blank_codes(values, source)
     return values, tuple(notes), unit
+
+
+def _simple(cells: Iterable[str], mark: str | None) -> Iterator[list[float]]:
+    """In blocks: the cells that need nothing but `float`, as nearly all do, and NaN for others."""
+    fits = _SIMPLE[mark].fullmatch if mark else str.isdecimal
+    others = re.compile(rf"[^-0-9\n{mark or ''}]")
+    remaining = iter(cells)
+    while block := list(islice(remaining, 1000)):
+        text = "\n".join(block)
+        if text.count("\n") < len(block) and not others.search(text):
+            with suppress(ValueError):  # at a blank, say
+                yield list(map(float, text.replace(",", ".").split("\n")))
+                continue
+        yield [
+            float(cell.replace(",", ".")) if isinstance(cell, Exact) or fits(cell) else math.nan
+            for cell in block
+        ]
 
 
 def blank_codes(values: Array, source: Source) -> list[str]:

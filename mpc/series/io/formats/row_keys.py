@@ -40,8 +40,7 @@ def find_keys(layout: Layout, words: dict[int, str], wall: Seconds, given: list[
         if _CODE.fullmatch(word) or (index in textual and _NAME.fullmatch(word))
     ]
     rows = _combine(wall, layout, [*keys, *given])
-    count = len(np.unique(rows))
-    if count > 0.75 * len(rows):  # no more repeats than a clock change makes
+    if _distinct(rows) > 0.75 * len(rows):  # no more repeats than a clock change makes
         return keys
     # A number is a key only if it is whole and has few values, as a version has.
     whole = [n for n in words if all(map(str.isdigit, layout.cells[n]))]
@@ -49,18 +48,24 @@ def find_keys(layout: Layout, words: dict[int, str], wall: Seconds, given: list[
     free = [n for n in (*textual, *whole) if len(set(layout.cells[n])) <= len(rows) / 2]
     found: list[int] = []
     while free and len(found) < _MOST_KEYS:
-        found.append(max(free, key=lambda n: len(np.unique(_combine(rows, layout, [n])))))
+        found.append(max(free, key=lambda n: _distinct(_combine(rows, layout, [n]))))
         rows = _combine(rows, layout, found[-1:])
-        if len(np.unique(rows)) > 0.99 * len(rows):
+        if _distinct(rows) > 0.99 * len(rows):
             return sorted({*keys, *found} - {*given})
     return keys
 
 
 def group_rows(layout: Layout, keys: Sequence[int]) -> list[Seconds]:
     """The rows of each series, in the order in which the series first appear."""
+    if not keys:
+        return [np.arange(len(layout.lines))]
     groups = _combine(np.zeros(len(layout.lines), dtype=np.int64), layout, keys)
     order = np.argsort(groups, kind="stable")
     return sorted(np.split(order, np.flatnonzero(np.diff(groups[order])) + 1), key=lambda r: r[0])
+
+
+def _distinct(numbers: Seconds) -> int:
+    return 1 + int(np.count_nonzero(np.diff(np.sort(numbers))))  # np.unique is far slower
 
 
 def _combine(numbers: Seconds, layout: Layout, keys: Sequence[int]) -> Seconds:

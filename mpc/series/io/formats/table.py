@@ -81,13 +81,16 @@ def read_table(grid: Grid, source: Source) -> Document:
     if stamps.issue is not None:
         issues = parse_times(layout.cells[stamps.issue], layout.lines, source.date_order)
 
-    def read(index: int | None, rows: Seconds) -> Samples:
-        if index is None:
-            assert wide
-            return unfold(wide, [read(each, rows) for each in wide.columns])
+    def read(index: int, rows: Seconds) -> Samples:
         values, notes, beside = parse(index)
         beside = beside if unit is None else _one_unit(layout, unit, rows)
+        if len(groups) == 1:
+            return Samples(times, values, notes, beside)
         return Samples(times.take(rows), values[rows], notes, beside)
+
+    def read_wide(rows: Seconds) -> Samples:
+        assert wide
+        return unfold(wide, [read(index, rows) for index in wide.columns])
 
     telling = [n for n in keys if len(set(map(key_of, set(layout.cells[n])))) > 1]
     long = bool(keys) and "value" in words.values()  # the rest describes the row
@@ -103,7 +106,9 @@ def read_table(grid: Grid, source: Source) -> Document:
             columns.append(
                 Column(
                     name=prefix + head.name,
-                    read=partial(read, head.place, rows),
+                    read=partial(
+                        read_wide if head.place is None else partial(read, head.place), rows
+                    ),
                     numeric=head.numeric,
                     blank=blank,
                     labels=(*head.labels[:2], *whose, *head.labels[2:]),
