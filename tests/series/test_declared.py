@@ -81,6 +81,26 @@ READ = {
         "03-01T00",
         [100 * CFS, 200 * CFS],
     ),
+    "a count is no code": ("Missing values: 100\ntime,q\n" + ROWS, "03-01T00", [100, 200]),
+    "a positive code": ("Missing value: 100\ntime,q\n" + ROWS, "03-01T00", [NAN, 200]),
+    "code in a heading": ("time,q (l/s; missing=200)\n" + ROWS, "03-01T00", [0.1, NAN]),
+    "columns about a column": (
+        "time,q,q_unit,missing_value\n" + ROWS.replace("\n", ",l/s,200\n"),
+        "03-01T00",
+        [0.1, NAN],
+    ),
+    "joined words": (
+        "HourDK,HourUTC,FlowCFS\n2024-03-01 01:00,2024-03-01 00:00,1\n"
+        "2024-03-01 02:00,2024-03-01 01:00,2",
+        "03-01T00",
+        [CFS, 2 * CFS],
+    ),
+    "offset in a heading": ("time (-02:00),stage_ft_mean\n" + ROWS, "03-01T02", [30.48, 60.96]),
+    "a fort is no foot": (
+        "time,Unit Name,inflow Ft Peck\n" + ROWS.replace(",", ",G1,"),
+        "03-01T00",
+        [100, 200],
+    ),
     "footer": ("time,q\n" + ROWS + "Units: l/s", "03-01T00", [0.1, 0.2]),
     "a turbine is no unit": ("Unit 3\ntime,q\n" + ROWS, "03-01T00", [100, 200]),
     "zone's name in a column": (
@@ -169,6 +189,22 @@ ASKED = {
     "local time": (hourly("Local time,q", "2024-01-15", [1, 2]), "flow", "timezone", "01-15T00", 0),
     "unknown zone": ("Time zone: IST\ntime,q\n" + ROWS, "flow", "timezone", "02-29T23", 100),
     "two units": ("Flow in l/s (cfs)\ntime,q\n" + ROWS, "flow", "unit", "03-01T00", 0.1),
+    "a unit of some column": (
+        "Flows in l/s\ntime,q,h\n" + ROWS.replace("\n", ",1\n"),
+        "flow",
+        "column unit",
+        "03-01T00",
+        0.1,
+    ),
+    "id": ("date,ID,q\n" + STATIONS, "flow", "column", "03-01T00", 1),
+    "zone in brackets": ("time (IST),q\n" + ROWS, "flow", "timezone", "02-29T23", 100),
+    "hours or members": (
+        f"date,{','.join(map(str, range(1, 25)))}\n2024-03-01{',7' * 24}",
+        "flow",
+        "column",
+        "03-01T01",
+        7,
+    ),
     "hour 25": (
         numbered("Fecha;Hora", ("27/10/2024", range(1, 26))),
         "price",

@@ -134,6 +134,9 @@ def test_hec_dss_7(tmp_path, capfd):
     assert_allclose(series, [100 * CFS, NAN, 300 * CFS])
     assert series.attrs["interval"].endswith("marks its end")
     assert (path.read_bytes(), capfd.readouterr().out) == (before, "")
+    path.write_bytes(before[:-1000])
+    with pytest.raises(InputError, match="cut short"):
+        read_series(path, "weir")
 
 
 @pytest.mark.parametrize(

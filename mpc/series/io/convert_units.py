@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 
 from mpc.common.units import INNER_UNIT, Kind, is_unit, unit_factor
-from mpc.series.io.formats.column import fold, setting
+from mpc.series.io.formats.column import Column, fold, setting
 from mpc.series.time.timeseries import TimeSeries
 from mpc.system import InputError
 
@@ -71,19 +71,20 @@ def _total_factor(unit: str, kind: Kind) -> float | None:
     return _factor(f"{unit}/s", kind) if kind in _RATES else None
 
 
-def mentioned_unit(
-    mentions: tuple[str, ...], kind: Kind | None
-) -> tuple[str | None, tuple[str, ...]]:
+def mentioned_unit(column: Column, kind: Kind | None) -> tuple[str | None, tuple[str, ...]]:
     """The unit, among those in a file's titles, that a series without its own can be in."""
+    units = [u for u in column.mentions if not kind or _factor(u, kind) or _total_factor(u, kind)]
+    if not units:
+        return None, ()
+    if len(units) == 1 and (column.alone or (kind and _factor(units[0], kind) == 1)):
+        return units[0], (f"took the unit {units[0]} from its title",)
+    doubt = (
+        f"its titles mention {' and '.join(units)}, but not for which column; set "
+        f"{setting('unit', units[0])} or whichever it is"
+    )
     if kind:
-        mentions = tuple(u for u in mentions if _factor(u, kind) or _total_factor(u, kind))
-    if len(mentions) == 1:
-        return mentions[0], (f"took the unit {mentions[0]} from its title",)
-    choices = " or ".join(setting("unit", unit) for unit in mentions)
-    doubt = f"its titles mention several units; set {choices}"
-    if mentions and kind:
         raise InputError(doubt)
-    return None, (doubt,) if mentions else ()
+    return None, (doubt,)
 
 
 def _is_binding(stated: str, kind: Kind | None) -> bool:

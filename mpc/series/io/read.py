@@ -151,7 +151,7 @@ def _member(column: Column, source: Source, kind: Kind | None) -> TimeSeries:
     column = replace(column, **described)
     stated = beside or column.unit
     if not (stated or source.unit):
-        stated, said = mentioned_unit(column.mentions, kind)
+        stated, said = mentioned_unit(column, kind)
         notes += said
     measure = kind or _likely_kind(column, source.unit or stated)
     named, remarks = _zone(column, times, source, market=measure == "price")

@@ -6,7 +6,7 @@ from datetime import tzinfo
 import numpy as np
 
 from mpc.common.units import parse_zone
-from mpc.series.io.formats.column import Times, fold, setting
+from mpc.series.io.formats.column import Times, setting, words_of
 from mpc.series.time.clock import HOUR, Seconds, from_wall, to_wall
 from mpc.system import InputError
 
@@ -44,7 +44,7 @@ def zone_in(text: str) -> str | None:
     areas = "Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US|Canada|Etc"
     if name := re.search(rf"(?:{areas})(?:/[A-Z][A-Za-z_-]+)+", text):
         return name[0]
-    words = re.sub(_SPELT_OUT, lambda found: f"{found[1][0]}{found[2][0]}t", fold(text))
+    words = re.sub(_SPELT_OUT, lambda found: f"{found[1][0]}{found[2][0]}t", words_of(text))
     words = words.replace("central european time", "cet")
     for clock, names in (*_CLOCKS.values(), ("Europe/London", "gmt bst|bst gmt")):
         if re.search(rf"\b(?:{names})\b", words):
@@ -52,6 +52,8 @@ def zone_in(text: str) -> str | None:
     found = set(words.upper().split()) & ZONES.keys() - {"Z", "WEST"}
     if len(found) == 1:
         return found.pop()
+    if bracketed := re.search(r"[(\[]([-+]\d\d:?\d\d|[A-Z]{2,3}T)[)\]]", text):
+        return bracketed[1]  # an offset, or a zone that has to be asked about
     return "local" if re.search(_LOCAL, words) else None
 
 

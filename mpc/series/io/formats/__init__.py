@@ -66,7 +66,7 @@ def _read_text(text: str, source: Source) -> Document:
         raise InputError("is empty")
     if text[:1000].lstrip().startswith("<"):
         return read_pi_xml(text, source)
-    if _JSON.match(text):
+    if _JSON.match(text) or '"timeSeries":' in text[:1000]:
         return read_pi_json(text, source)
     if is_zrxp(text):
         return read_zrxp(text, source)

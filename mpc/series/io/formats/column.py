@@ -74,6 +74,7 @@ class Column:
     blank: bool = False  # chosen by default only if no other has values
     unit: str | None = None
     mentions: tuple[str, ...] = ()  # units that the file's titles speak of
+    alone: bool = True  # no other column of values is there for the titles to mean
     zone: str | None = None  # as the file calls it
     stamp: Stamp | None = None
     interval: Interval | None = None
@@ -119,6 +120,11 @@ def fold(text: str) -> str:
             c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
         )
     return " ".join(re.findall(r"[^\W_]+", text.casefold()))
+
+
+def words_of(heading: str) -> str:
+    """Folded, with "HourUTC" as two words."""
+    return fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading))
 
 
 def quote(cell: str) -> str:

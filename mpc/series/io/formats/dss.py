@@ -18,6 +18,7 @@ from mpc.series.time.zones import zone_in
 from mpc.system import InputError
 from mpc.system.schema.sources import Source
 
+_SIZE = slice(40, 48)  # where version 7 gives its next free address, in words of 8 bytes
 _MISSING = (-901.0, -902.0)  # and the most negative number of single precision
 _MISSING_OR_REJECTED = 0b10100  # bits of a value's quality
 
@@ -29,6 +30,9 @@ def read_dss(raw: bytes, source: Source) -> Document:
         blocks = find_blocks(words)
         readers = {path: partial(read_record, words, path, blocks[path]) for path in blocks}
     else:
+        # The library would give zeros for what is not there.
+        if len(raw) < 8 * (int.from_bytes(raw[_SIZE], "little") - 1):
+            raise InputError("is HEC-DSS, but cut short")
         with _opened(raw) as file:
             paths = [path for path in file.get_catalog() if path.is_time_series()]
         readers = {str(path.path_without_date()): partial(_record, raw, path) for path in paths}

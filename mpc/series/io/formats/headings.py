@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Container
 
 from mpc.common.units import Kind
-from mpc.series.io.formats.column import fold
+from mpc.series.io.formats.column import fold, words_of
 
 # Units that are safe to recognise without brackets around them.
 _MONEY = (
@@ -21,7 +21,12 @@ _PLAIN = (
     r"|cubic (?:feet|met(?:er|re)s))(?:(?:/|[_ ]per[_ ])[a-z]{1,6})?|%|percent|pct"
 )
 _SUFFIX = re.compile(rf"(?:[_ ,]+in |[_ ,]+| / )({_PLAIN})$", re.IGNORECASE)
-_INSIDE = re.compile(r"(?<![^\W_])(k?cfs|m3[_/]?s|cms|cumecs)(?![^\W_])", re.IGNORECASE)
+# Within a heading. At its start these may be a station's name, and "Ft" before a name is a fort.
+_INSIDE = re.compile(
+    rf"(?i)(?:^(?=k?cfs)|(?<=[\W_]))({_MONEY}/[mk]wh|k?cfs|(?:h?m|ft)3[_/]?(?:s|h|d|day)|cumecs"
+    r"|cms|[mg]?l/[sd]|ac(?:re)?[-_ ]?f(?:ee)?t|[kt]af|hm3|feet"
+    r"|ft(?=[_ ](?:mean|avg|min|max|msl|navd|ngvd)))(?![^\W_]|/)"
+)
 _LEAD = re.compile(r"(?i)^(?:units?\s*[:=]\s*|(?:in|en|em) )")
 # In running text, a unit after a number belongs to that number: "gauge zero 312 m".
 _MENTION = re.compile(
@@ -39,6 +44,7 @@ _RESPELL = {
     r"^cubic met(?:er|re)s": "m3",
     r"^(?:pct|percent)$": "%",
     r"^lps$": "l/s",
+    r"(?<=/)seg$": "s",
     r"(?<=wh)r$": "",
     r"[_ ]per[_ ]|[_ ]|(?<=3)(?=[shd])": "/",
 }
@@ -92,7 +98,7 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     for match, unit in sorted(found, key=lambda pair: pair[0][1] is None):
         if unit and not unit.isdigit() and unit != "-":
             return _without(heading, match), unit
-    inside = _INSIDE.search(heading)
+    inside = _INSIDE.search(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading))
     return heading, _spell(inside[1]) if inside else None
 
 
@@ -108,7 +114,7 @@ def mentioned_units(text: str) -> list[str]:
 
 def usgs_unit(heading: str) -> str | None:
     """Of "00060", "00060_Mean", "X_00060_00003" or "69928_00060"."""
-    match = re.fullmatch(r"(?:X_?|\d+_(?!0000))?(\d{5})(?:_\w+)?", heading)
+    match = re.fullmatch(r"(?:X[_ ]?|\d+[_ ](?!0000))?(\d{5})(?:[_ ][\w ]+)?", heading)
     return _USGS.get(match[1]) if match else None
 
 
@@ -127,11 +133,11 @@ def _spell(unit: str) -> str:
 
 
 def names_time(heading: str) -> bool:
-    return not _TIME_WORDS.isdisjoint(fold(heading).split())
+    return not _TIME_WORDS.isdisjoint(f"{fold(heading)} {words_of(heading)}".split())
 
 
 def names_end(heading: str) -> bool:
-    words = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).split()
+    words = words_of(heading).split()
     joined = any(re.search("end(time|date)$", word) for word in words)
     return (joined or not _END_WORDS.isdisjoint(words)) and not {"from", "von", "start"} & set(
         words
@@ -139,7 +145,7 @@ def names_end(heading: str) -> bool:
 
 
 def named_kind(heading: str) -> Kind | None:
-    words = fold(heading).split()
+    words = words_of(heading).split()
     return next((kind for kind, own in _KIND_WORDS.items() if not own.isdisjoint(words)), None)
 
 
@@ -150,7 +156,7 @@ def names_issue(heading: str) -> bool:
 
 def time_rank(heading: str) -> tuple[bool, ...]:
     """Of several columns of times, the one that ranks lowest holds the series' stamps."""
-    words = set(fold(heading).split())
+    words = set(words_of(heading).split())
     aside = bool(words & _ASIDE_WORDS)
     return (
         names_issue(heading),

@@ -147,7 +147,8 @@ def _numbered_start(
 ) -> tuple[int, int, Callable[[str], bool]] | None:
     """The first row and the time column of a table whose times are plain numbers."""
     for number, row in enumerate(head):
-        if any(map(is_number, row[:3])) or any(map(is_date, row[:3])):
+        numbered = any(map(is_number, row[:3])) and fold(row[0]) not in YEAR_WORDS
+        if numbered or any(map(is_date, row[:3])):
             continue
         words = [fold(cell) for cell in row]
         named = [n for n, word in enumerate(words) if time_column and word == fold(time_column)]

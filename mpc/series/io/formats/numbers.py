@@ -106,11 +106,13 @@ def parse_numbers(
             raise InputError(f"line {lines[cells.index(cell)]}: {_complaint(cell, text, mark)}")
         numbers[cell] = float(text.translate(plain))
     values[rest] = [numbers.get(cell, math.nan) for cell in others]
-    if (huge := np.abs(values) > 1e30).any():
+    if (huge := (np.abs(values) > 1e30) & ~np.isin(values, _numeric_codes(declared))).any():
         row = int(huge.argmax())
         raise InputError(f"line {lines[row]}: {_complaint(cells[row], '', mark)}")
     counts = Counter(cell for cell in others if cell in codes)
-    values[np.isin(values, _numeric_codes(declared))] = np.nan
+    coded = np.isin(values, _numeric_codes(declared))
+    counts.update(f"{value:g}" for value in values[coded])
+    values[coded] = np.nan
     notes += _as_missing(counts) + blank_codes(values, source)
     return values, tuple(notes), unit
 

@@ -16,7 +16,8 @@ _WHOSE = rf"(?:{STATION_WORDS}|sensor|parameter|statistic|series|node)s?"
 _ID = "(?:id|no|nr|number|nummer|numero|code|cd|cod|codigo|codice)"
 # Whatever these hold, they are no values.
 _CODE = re.compile(
-    rf"(monitoring |time )?{_WHOSE} ?{_ID}|{_ID} ?(de |da )?{_WHOSE}|station|site|stn|sanr|staid"
+    rf"(monitoring |time )?{_WHOSE} ?{_ID}|{_ID} ?(de |da )?{_WHOSE}"
+    r"|station|site|stn|sanr|staid|param"
 )
 # These only if they hold text.
 _NAME = re.compile(
@@ -39,13 +40,15 @@ def find_keys(layout: Layout, words: dict[int, str], wall: Seconds, given: list[
         for index, word in words.items()
         if _CODE.fullmatch(word) or (index in textual and _NAME.fullmatch(word))
     ]
+    # A bare "id" may number the rows.
+    keys += [n for n, word in words.items() if word == "id" and _repeats(layout.cells[n])]
     rows = _combine(wall, layout, [*keys, *given])
     if _distinct(rows) > 0.75 * len(rows):  # no more repeats than a clock change makes
         return keys
     # A number is a key only if it is whole and has few values, as a version has.
     whole = [n for n in words if all(map(str.isdigit, layout.cells[n]))]
     whole = [n for n in whole[: len(words) - len(textual) - 1] if len(set(layout.cells[n])) < 4]
-    free = [n for n in (*textual, *whole) if len(set(layout.cells[n])) <= len(rows) / 2]
+    free = [n for n in (*textual, *whole) if _repeats(layout.cells[n]) and "dst" not in words[n]]
     found: list[int] = []
     while free and len(found) < _MOST_KEYS:
         found.append(max(free, key=lambda n: _distinct(_combine(rows, layout, [n]))))
@@ -62,6 +65,10 @@ def group_rows(layout: Layout, keys: Sequence[int]) -> list[Seconds]:
     groups = _combine(np.zeros(len(layout.lines), dtype=np.int64), layout, keys)
     order = np.argsort(groups, kind="stable")
     return sorted(np.split(order, np.flatnonzero(np.diff(groups[order])) + 1), key=lambda r: r[0])
+
+
+def _repeats(cells: Sequence[str]) -> bool:
+    return len(set(cells)) <= len(cells) / 2
 
 
 def _distinct(numbers: Seconds) -> int:

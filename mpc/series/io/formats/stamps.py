@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc.common.errors import suggest
-from mpc.series.io.formats.column import Times, fold, setting
+from mpc.series.io.formats.column import Times, fold, setting, words_of
 from mpc.series.io.formats.dates import date_part, is_date, parse_times
 from mpc.series.io.formats.headings import names_end, names_issue, names_time, time_rank
 from mpc.series.io.formats.layout import YEAR_WORDS, Layout
@@ -26,7 +26,7 @@ _HOUR = (
 )
 _PERIOD = rf"{_MARKET}(period[eo]?|interval|quarter( hour)?|viertelstunde|mtu|isp|ptu|sp) ?(id|no)?"
 _MINUTE = "minutes?|mi"
-_ZONE = "tz|tz cd|timezone|time zone|utc offset|zeitzone"
+_ZONE = "tz|tz cd|time ?zone|utc ?offset|zeitzone"
 _FIRST_CLOCK = re.compile(r"[ T](\d\d?:\d\d|(?:24|00)00\b)")
 _CLOCK = re.compile(
     r"(\d\d?:\d\d(?::[\d.]+)?(?: ?[ap]m)?)(?: ?[-–] ?\d\d?:\d\d)?|\d\d?:\d\d.*", re.I
@@ -54,7 +54,7 @@ def read_times(stamps: Stamps, layout: Layout, source: Source) -> Times:
 
 def find_stamps(layout: Layout, source: Source) -> Stamps:
     names, cells = layout.names, layout.cells
-    words = [fold(name) for name in names]
+    words = [words_of(name) for name in names]
     main, dated, notes = _main_column(layout, source)
     used, parts = {main, *dated}, [main]
 

@@ -24,7 +24,7 @@ from mpc.series.io.formats.layout import Layout, find_layout
 from mpc.series.io.formats.numbers import decimal_evidence, is_blank, is_missing, parse_numbers
 from mpc.series.io.formats.row_keys import find_keys, group_rows, key_of
 from mpc.series.io.formats.stamps import find_stamps, read_times
-from mpc.series.io.formats.titles import UNIT_WORDS, read_titles
+from mpc.series.io.formats.titles import UNIT_WORDS, read_titles, split_missing
 from mpc.series.io.formats.wide import Wide, find_wide, unfold
 from mpc.series.time.clock import Seconds
 from mpc.system import InputError
@@ -32,8 +32,9 @@ from mpc.system.schema.sources import Source
 
 _MEMBER = re.compile(r"(ensemble )?member( id| index)?|reali[sz]ation|trace|scenario")
 _FLAG = re.compile(
-    r"\b(flags?|quality|qualifiers?|cd|status|statut|comments?|remarks?|notes?)$|^code\b"
+    r"\b(flags?|quality|qualifiers?|cd|status|statut|comments?|remarks?|notes?|code)$|^code\b"
 )
+_MISSING_CODE = "(?:missing|no ?data|fill) ?(?:value|code)|nodata|fehlwert"
 _LEAST_MEMBERS = 3  # under one heading; two may be a slip
 
 
@@ -55,14 +56,21 @@ def read_table(grid: Grid, source: Source) -> Document:
     stamps = find_stamps(layout, source)
     words = {n: fold(name) for n, name in enumerate(layout.names) if n not in stamps.used}
     member = next((n for n, word in words.items() if _MEMBER.fullmatch(word)), None)
-    unit = next((n for n, word in words.items() if re.fullmatch(UNIT_WORDS, word)), None)
-    words = {n: word for n, word in words.items() if n not in (member, unit)}
+    # A "unit name" is as often a generator's.
+    named = {n for n, word in words.items() if word.endswith((" name", " code"))}
+    asked = {
+        n: word for n, word in words.items() if n not in named or bare_unit(layout.cells[n][0])
+    }
+    units, codes = _describing(asked, UNIT_WORDS), _describing(words, _MISSING_CODE)
+    aside = {member, *units.values(), *codes.values()}
+    words = {n: word for n, word in words.items() if n not in aside}
     usual_mark = cache(partial(_usual_mark, layout, list(words), grid.separator))
 
     @cache
     def parse(index: int) -> tuple[np.ndarray, tuple[str, ...], str | None]:
-        cells = layout.cells[index]
-        return parse_numbers(cells, layout.lines, source, usual_mark, declared.missing)
+        own = set(layout.cells[codes[index]]) - {""} if index in codes else ()
+        missing = (*declared.missing, *split_missing(layout.names[index])[1], *own)
+        return parse_numbers(layout.cells[index], layout.lines, source, usual_mark, missing)
 
     def filled(index: int) -> Seconds:
         return np.flatnonzero(np.nan_to_num(parse(index)[0]))
@@ -83,7 +91,7 @@ def read_table(grid: Grid, source: Source) -> Document:
 
     def read(index: int, rows: Seconds) -> Samples:
         values, notes, beside = parse(index)
-        beside = beside if unit is None else _one_unit(layout, unit, rows)
+        beside = _one_unit(layout, units[index], rows) if index in units else beside
         if len(groups) == 1:
             return Samples(times, values, notes, beside)
         return Samples(times.take(rows), values[rows], notes, beside)
@@ -95,6 +103,7 @@ def read_table(grid: Grid, source: Source) -> Document:
     telling = [n for n in keys if len(set(map(key_of, set(layout.cells[n])))) > 1]
     long = bool(keys) and "value" in words.values()  # the rest describes the row
     heads = list(_heads(layout, valued, wide, long=long, members=member is None))
+    alone = len({head.name for head in heads if head.numeric}) == 1
     columns = []
     for head in heads:
         blank = head.place is not None and not any(layout.cells[head.place])
@@ -115,6 +124,7 @@ def read_table(grid: Grid, source: Source) -> Document:
                     alias=head.alias and prefix + head.alias,
                     unit=head.unit or declared.unit or next(filter(None, coded), None),
                     mentions=declared.mentions,
+                    alone=alone,
                     zone=stamps.zone or declared.zone,
                     stamp=wide.stamp if wide and head.place is None else stamps.stamp,
                     member=head.member if member is None else layout.cells[member][row],
@@ -126,25 +136,41 @@ def read_table(grid: Grid, source: Source) -> Document:
     return Document(form + timing, columns, layout.notes + stamps.notes)
 
 
+def _describing(words: dict[int, str], topic: str) -> dict[int, int]:
+    """For each column, the one that gives its unit, say: "q unit" for "q", or else "unit"."""
+    shared = next((n for n, word in words.items() if re.fullmatch(topic, word)), None)
+    own = {
+        match[1]: index
+        for index, word in words.items()
+        if (match := re.fullmatch(rf"(.+?) (?:{topic})", word))
+    }
+    found = {index: own.get(word, shared) for index, word in words.items()}
+    return {index: other for index, other in found.items() if other is not None}
+
+
 def _heads(
     layout: Layout, valued: list[int], wide: Wide | None, *, long: bool, members: bool
 ) -> Iterator[_Head]:
     counts, seen = Counter(layout.names), Counter[str]()
     for index in valued:
         heading = layout.names[index] or str(index + 1)
-        bare, stated = (heading, None) if is_numbered(heading, counts) else split_unit(heading)
+        bare, stated = (
+            (heading, None)
+            if is_numbered(heading, counts)
+            else split_unit(split_missing(heading)[0])
+        )
         numeric = fold(heading) == "value" if long else _is_numeric(layout, index)
         labels = (heading, bare, *layout.headings.get(index, ()))
         unit = layout.units[index] or stated or usgs_unit(heading)
-        head = _Head(index, heading, labels, numeric and wide is None, unit)
+        head = _Head(index, heading, labels, numeric and not (wide and wide.sure), unit)
         seen[heading] += 1
         if counts[heading] >= _LEAST_MEMBERS and members:
             head = head._replace(member=str(seen[heading]), alias=f"{heading} #{index + 1}")
         elif counts[heading] > 1:
             head = head._replace(name=f"{heading} #{index + 1}")
-        yield head
         if wide and index == wide.columns[0]:
             yield _Head(None, wide.name, (wide.name, wide.name), True, unit)
+        yield head
 
 
 def _usual_mark(layout: Layout, valued: list[int], separator: str, cell: str) -> str | None:

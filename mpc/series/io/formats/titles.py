@@ -9,17 +9,20 @@ from mpc.series.time.zones import zone_in
 
 UNIT_WORDS = (
     r"(?:measurement |data |value )?units?(?: of measure(?:ment)?| name| symbol| code)?|uom"
-    r"|ts unitsymbol|einheit|eenheid|enhet|unit[eé]s?|unidad(?:es?)?|unit[aà]"
+    r"|ts unitsymbol|(?:ma(?:ß|ss))?einheit|eenheid|enhet|unit[eé]s?|unidad(?:es?)?|unit[aà]"
 )
 STATION_WORDS = (
     r"station|site|gauge|gage|location|pegel|messstelle|esta[cç][aã]o|estaci[oó]n|stazione|stasjon"
+)
+MISSING_WORDS = (
+    r"(?:missing|no[ _-]?data|invalid|fill|null)(?:[ _]?(?:data|values?|val|code))*"
+    r"|fehlwerte?|fehlkennung|l[uü]cke|valeurs? manquantes?"
 )
 _KEYS = {
     "unit": UNIT_WORDS.replace(" ", "[ _]"),
     "zone": r"time[ _-]?zone|tz|utc[ _]offset|zeitzone|zeitbezug|tijdzone|tidss?one"
     r"|fuseau(?: horaire)?|zona horaria|fuso(?: hor[aá]rio)?",
-    "missing": r"(?:missing|no[ _-]?data|invalid|fill|null)(?:[ _]?(?:data|values?|val|code))*"
-    r"|fehlwerte?|fehlkennung|l[uü]cke|valeurs? manquantes?",
+    "missing": MISSING_WORDS,
     "station": rf"(?:{STATION_WORDS})(?:[ _]?(?:id|no|number|name|code))?",
 }
 _VERB = (
@@ -32,7 +35,10 @@ _STATEMENTS = {
 }
 _TIMES_IN = re.compile(r"(?i)\b(?:times?|timestamps?|dates?)\b.{0,20}\b(?:are|is|in)\b(.*)")
 _CODE_FIRST = re.compile(r"(?i)(-?\d[\d.]*) ?(?:=|:|means|indicates|denotes) ?(?:missing|no ?data)")
-_CODE = re.compile(r"""["']?(-\d+(?:[.,]\d+)?|9{3,}(?:[.,]\d+)?|[A-Za-z*]{1,4}$)""")
+_CODE = re.compile(r"""["']?(-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?(?![\d ]*%)|[A-Za-z*]{1,4}$)""")
+_COUNT = re.compile(
+    r"(?i)(?:values|missing data|werte|manquantes|missing)[ :=]+(?!999)\d"
+)  # "Missing values: 12"
 
 
 class Declared(NamedTuple):
@@ -75,9 +81,17 @@ def read_titles(rows: Iterable[Sequence[str]]) -> Declared:
         elif (times := _TIMES_IN.search(text)) and (named := zone_in(times[1])):
             zone = zone or named
         if code := _CODE.match(said.get("missing", "")) or _CODE_FIRST.search(text):
-            missing.append(code[1])
+            missing += [] if _COUNT.search(text) else [code[1]]
         mentions += mentioned_units(text)
     return Declared(unit, zone, tuple(missing), tuple(dict.fromkeys(mentions)))
+
+
+def split_missing(heading: str) -> tuple[str, tuple[str, ...]]:
+    """A heading without a remark such as "missing = -1", and the code in it."""
+    found = re.search(rf"(?i)[,;]? ?\b(?:{MISSING_WORDS}) ?[:= ] ?(-?\d+(?:\.\d+)?)", heading)
+    if not found:
+        return heading, ()
+    return re.sub(r" ?(\(\)|\[\])", "", heading.replace(found[0], "")), (found[1],)
 
 
 def _hours(text: str) -> str | None:

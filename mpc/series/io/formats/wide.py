@@ -28,6 +28,7 @@ class Wide(NamedTuple):
     after: Seconds  # how far each column lies from its row's time
     stamp: Stamp | None = None
     monthly: bool = False
+    sure: bool = True  # bare numbers may be an ensemble's, so the user has to choose
 
 
 def find_wide(
@@ -44,27 +45,30 @@ def find_wide(
             runs.setdefault((match[1], match[4]), []).append((index, int(match[2]), match[3]))
     for (name, tail), run in runs.items():
         columns, numbers, minutes = map(list, zip(*run, strict=True))
-        if numbers == list(range(1, 32)) and not any(minutes):
+        if sorted(numbers) == list(range(1, 32)) and not any(minutes):
+            columns = [column for _, column in sorted(zip(numbers, columns, strict=True))]
             wide = Wide(name + tail or "daily", columns, DAY * np.arange(31), monthly=True)
             times = _month_starts(layout, stamps, source)
             # 31 numbered columns may be an ensemble, but that has a value for 30 February too.
             if times and (_DAY.fullmatch(name) or _lacks_absent_days(times, filled(columns[-1]))):
                 return wide, times
-        elif len(run) >= 24 and (all(minutes) or _PERIOD.fullmatch(name or tail.strip())):
+        elif len(run) >= 24 and (
+            all(minutes) or not name + tail or _PERIOD.fullmatch(name or tail.strip())
+        ):
             times = parse_times(stamps.texts, layout.lines, source.date_order)
             if (by_period := _by_period(columns, numbers, minutes)) and times.precision == "D":
-                return by_period, times
+                return by_period._replace(sure=all(minutes) or bool(name + tail)), times
     return None
 
 
 def _by_period(columns: list[int], numbers: list[int], minutes: list[str | None]) -> Wide | None:
     if all(minutes):
         after = HOUR * np.array(numbers) + 60 * np.array(minutes, dtype=int)
-    elif length := period_length(len(numbers)):
+    elif (length := period_length(len(numbers))) and numbers == sorted(numbers) and numbers[0] < 2:
         after = length * np.array(numbers)
     else:
         return None
-    return Wide("value", columns, after, "end" if after[0] and after[-1] >= DAY else None)
+    return Wide("periods", columns, after, "end" if after[0] and after[-1] >= DAY else None)
 
 
 def _month_starts(layout: Layout, stamps: Stamps, source: Source) -> Times | None:
