@@ -30,7 +30,7 @@ def record(
     count = days * DAY // step
     values, lengths = np.full(count, np.nan), np.ones(count)
     for series in filter(None, (inputs.history.get(name), own)):
-        if not (past := series.ends[series.ends <= to_seconds(until)]).size:
+        if not (past := series.ends[series.known <= to_seconds(until)]).size:
             continue
         # Only whole steps of samples that had ended, so that nothing later leaks in.
         unknown = min(-((to_moment(int(past.max())) - until) // step), count)

@@ -56,7 +56,7 @@ def _learn(inputs: Inputs, name: str, now: int) -> Continuation | None:
     times, values = np.empty(0), np.empty(0)
     if name in inputs.series:
         series = actual_series(inputs.system, inputs, name)
-        if len(ended := series.ends[(series.ends <= now) & ~np.isnan(series.values[0])]):
+        if len(ended := series.ends[(series.known <= now) & ~np.isnan(series.values[0])]):
             seconds *= sample_steps(series, now, seconds)
             past = int(ended[-1] - series.begins[0])
             if past > 3 * YEAR:  # a season needs years more than it needs hours

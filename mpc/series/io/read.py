@@ -29,6 +29,7 @@ from mpc.system.schema.sources import MAX_MEMBERS, Source
 DocumentCache = dict[tuple[object, ...], Document]
 """Files already parsed, so that many series can share one."""
 
+_INSTANTS = ("level", "water_value", "volume")
 _PARSING = ("time_column", "date_order", "decimal", "missing", "sheet", "encoding")
 _PERIODS = ("stamp", "interval", "timezone")  # they bear on numbered periods
 
@@ -157,7 +158,7 @@ def _member(column: Column, source: Source, kind: Kind | None) -> TimeSeries:
     named, remarks = _zone(column, times, source, market=measure == "price")
     zone, stamp = parse_zone(named or "UTC"), source.stamp or column.stamp or "start"
     if source.stamp == "end":
-        times = to_ends(times, instant=measure in ("level", "water_value", "volume"))
+        times = to_ends(times, instant=measure in _INSTANTS)
     stamps, values, placed = place(times, values, zone, stamp, zone_known=named is not None)
     remarks += placed
     interval = source.interval or column.interval
@@ -175,7 +176,7 @@ def _member(column: Column, source: Source, kind: Kind | None) -> TimeSeries:
         instantaneous=column.instantaneous and source.stamp is None,
     )
     series = to_inner_units(series, stated, source.unit, kind, column.summed)
-    if not (source.stamp or column.stamp) and series.kind not in ("level", "water_value"):
+    if not (source.stamp or column.stamp) and series.kind not in _INSTANTS:
         series = replace(series, notes=series.notes + _month_ends(series, zone, kind is not None))
     origin = {
         "column": column.name,
@@ -186,7 +187,7 @@ def _member(column: Column, source: Source, kind: Kind | None) -> TimeSeries:
     }
     if interval == timedelta(seconds=1) and len(stamps) == 1:
         del origin["interval"]
-    if interval is None and series.kind != "level":
+    if interval is None and series.kind not in ("level", "volume"):
         series = replace(series, notes=series.notes + _change_of_step(series))
     return replace(series, values=series.values * source.scale, origin=tuple(origin.items()))
 

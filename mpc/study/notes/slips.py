@@ -20,7 +20,9 @@ def known_values(outlook: Outlook, value: Value | None) -> Array:
 
 def likely_slips(system: System, outlook: Outlook) -> Iterator[tuple[str, str]]:
     """Each with the key that it is about."""
-    used = {*system.signals, *true_system(system).signals}
+    history = system.water_values.history.values() if system.water_values else ()
+    summed = (term.series for one in (*system.series.values(), *history) for term in one.terms)
+    used = {*system.signals, *true_system(system).signals, *summed}
     for name in system.series:
         if name not in used:
             yield f"series.{name}", f"series.{name} is not used"

@@ -213,7 +213,8 @@ class _Maker:
             zone = parse_zone(system.control.timezone)
             start, end = (datetime(y, month, day, tzinfo=zone) for y in (year, year + 1))
             return start, None if study.steps else end, study.steps
-        bounded = any(system.series[n].file for n, s in system.signals.items() if s.required)
+        needed = (system.series[n] for n, s in system.signals.items() if s.required)
+        bounded = any(source.file or source.terms for source in needed)
         if bounded or study.end or study.steps:
             return study.start, study.end, study.steps
         # Nothing ends the run, so it lasts the file's own horizon, whatever horizon is tried.

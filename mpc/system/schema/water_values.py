@@ -18,7 +18,7 @@ class WaterValueSettings(Table):
     @model_validator(mode="after")
     def _sound(self) -> Self:
         for name, source in self.history.items():
-            if source.file is None:
+            if source.file is None and not source.terms:
                 raise InputError(f"history.{name}.file is missing")
             if idle := sorted(
                 source.model_fields_set & {"archive", "actual", "synthetic", "weights"}

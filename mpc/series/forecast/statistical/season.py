@@ -61,7 +61,7 @@ def harmonics(times: Array) -> Array:
 
 
 def sample_before(record: TimeSeries, time: float) -> Sample:
-    kept = (record.ends <= time) & ~np.isnan(record.values[0])
+    kept = (record.known <= time) & ~np.isnan(record.values[0])
     begins, ends = record.begins[kept], record.ends[kept]
     return Sample((begins + ends) / 2, record.values[0, kept], float((ends - begins).sum()))
 
