@@ -10,7 +10,7 @@ OUTSIDE_DATA = Path(os.environ.get("HEADRACE_DATA", CASES.parents[1] / "shared")
 
 def find_case(file: str) -> Path | None:
     """Such as "francis/system.toml". None for a real river whose series are not at hand."""
-    if not file.startswith(("iguacu/", "lower_snake/", "machadinho/", "tucurui/")):
+    if not file.startswith(("iguacu/", "lower_snake/", "machadinho/", "tucurui/", "hydroenergy")):
         return CASES / file
     places = (folder / file for folder in (CASES, OUTSIDE_DATA / "cases"))
     return next((path for path in places if any(path.parent.glob("*.csv"))), None)

@@ -64,8 +64,18 @@ def ensemble(rng: np.random.RandomState) -> pd.DataFrame:
     return pd.DataFrame({"time": time, **flows})
 
 
+def units(rng: np.random.RandomState) -> pd.DataFrame:
+    """A low river with one freshet that the units cannot all take, and two price peaks a day."""
+    time = pd.date_range("2025-05-05", periods=30 * 24, freq="h", tz="UTC")
+    day, hour, count = np.arange(len(time)) / 24, time.hour.to_numpy(), len(time)
+    inflow = (38 - 0.5 * day + 95 * bump(day, 16, 1.2)) * np.exp(0.12 * wander(rng, count, 40))
+    peaks = (28 * bump(hour, 8, 2) + 42 * bump(hour, 19, 2)) * (1 - 0.5 * (time.day_of_week > 4))
+    price = 45 + peaks - 14 * bump(hour, 13.5, 2) + 7 * wander(rng, count, 8)
+    return pd.DataFrame({"time": time, "inflow": inflow, "price": np.asarray(price)})
+
+
 def generate(folder: Path) -> None:
-    for seed, make in enumerate((cascade, seasonal, ensemble), start=1):
+    for seed, make in {1: cascade, 2: seasonal, 3: ensemble, 5: units}.items():
         # Unlike the newer generators, RandomState draws the same in every version of NumPy.
         table = make(np.random.RandomState(seed))
         rounded = table.round(dict.fromkeys(table.columns[1:], 1))

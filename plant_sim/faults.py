@@ -62,7 +62,7 @@ def remember(
         if fault.acts_at(time) and number in held:
             continue
         if fault.kind == "stuck":
-            held[number] = flows[system.names.index(fault.reservoir)][str(fault.quantity)]
+            held[number] = flows[system.names.index(fault.reservoir)].get(str(fault.quantity), 0.0)
         elif fault.kind == "frozen" and (own := [r for r in readings if _hits(fault, r)]):
             held[number] = own[0].value
     return held

@@ -5,13 +5,13 @@ from datetime import datetime
 
 import numpy as np
 
-from mpc.system import GATES, GateFlows, Reading, System
+from mpc.system import GATES, GateFlows, Reading, Reservoir, System
 
 
 def actuate(system: System, time: datetime, setpoints: Sequence[GateFlows]) -> list[GateFlows]:
     """What the gates try to pass. A machine that generates does not pump."""
     errors = _errors(system, time, 0, system.plant.actuator_noise, system.plant.actuator_bias)
-    asked = [_off_by(release, error) for release, error in zip(setpoints, errors, strict=True)]
+    asked = list(map(_off_by, system.by_index, setpoints, errors))
     return [release | {"pump": 0.0} if release["turbine"] > 0 else release for release in asked]
 
 
@@ -33,7 +33,7 @@ def read_flows(
     errors = _errors(system, time, 2, system.plant.flow_noise, system.plant.flow_bias)
     readings = []
     for r, (name, reservoir) in enumerate(system.reservoirs.items()):
-        for gate, flow in _off_by(flows[r], errors[r]).items():
+        for gate, flow in _off_by(reservoir, flows[r], errors[r]).items():
             if gate in reservoir.metered:
                 readings.append(Reading(time, name, gate, flow))
         if "power" in reservoir.metered:
@@ -41,8 +41,11 @@ def read_flows(
     return readings
 
 
-def _off_by(flows: GateFlows, shares: Sequence[float]) -> GateFlows:
-    return {g: max(flows[g] * (1 + e), 0.0) for g, e in zip(GATES, shares, strict=True)}
+def _off_by(reservoir: Reservoir, flows: GateFlows, shares: Sequence[float]) -> GateFlows:
+    """A unit has the error of its gate."""
+    errors = dict(zip(GATES, shares, strict=True))
+    errors |= {flow: errors[unit.key] for flow, unit in reservoir.machines.items() if flow in flows}
+    return {flow: max(flows[flow] * (1 + error), 0.0) for flow, error in errors.items()}
 
 
 def _errors(

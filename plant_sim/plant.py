@@ -35,6 +35,7 @@ class Outcome:
     state: PlantState
     truth: Array  # by reservoir and entry of `Plant.columns`
     readings: tuple[Reading, ...]
+    units: list[tuple[float, float]]  # each one's true flow and power
 
 
 class Plant:
@@ -88,7 +89,14 @@ class Plant:
             passed = [pool.release for pool in result.pools]
             after = replace(after, held=remember(system, state.time, state.held, passed, readings))
             readings = misread(system, state.time, readings, after.held)
-        return Outcome(after, truth, tuple(readings))
+        units = [
+            (pool.release[name], power)
+            for reservoir, pool, head in zip(
+                self._reservoirs, result.pools, result.heads, strict=True
+            )
+            for name, power in hydraulics.unit_powers(reservoir, head, pool.release).items()
+        ]
+        return Outcome(after, truth, tuple(readings), units)
 
     def water_left(self, state: PlantState) -> list[float]:
         """m³ in each reservoir and on its way to it."""

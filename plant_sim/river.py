@@ -1,14 +1,16 @@
 """The whole river over one step: water runs down it, through gates that the heads limit."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from mpc.physics import hydraulics
-from mpc.system import GateFlows, System
+from mpc.system import GATES, GateFlows, Reservoir, System
 from mpc.system.schema.fields import Time, ValueOf
 from plant_sim.faults import Held, forced_flows, unforecast_inflows
 from plant_sim.pool import PoolStep, step_pool
+from plant_sim.units import running_capacity, share_out, with_unit_orders
 
 _CLOSE = 1e-10
 
@@ -43,12 +45,9 @@ def flow(
     reservoirs = system.reservoirs.values()
     most = [hydraulics.rated(reservoir, value_of) for reservoir in reservoirs]
     forced = forced_flows(system, state.time, state.held) if system.plant.faults else []
-    if forced:
-        asked = [
-            flows | {gate: min(max(flows[gate], low), high) for gate, (low, high) in own.items()}
-            for flows, own in zip(asked, forced, strict=True)
-        ]
-        most = _within(most, forced)
+    if forced or system.units:
+        asked = list(map(_tried, reservoirs, asked, most, forced or [{}] * len(asked)))
+        most = _within(most, forced) if forced else most
     # A run-of-river plant takes all that it can, whatever it was asked.
     wanted = [
         release if r.pool else release | {"turbine": math.inf, "spill": math.inf}
@@ -88,10 +87,18 @@ def _run_down(
     for r in system.order:
         inflow = value_of(reservoirs[r].inflow) * (1 + system.plant.inflow_bias) + arrived[r]
         inflow += floods[r] if floods else 0.0
-        gates = (asked[r], most[r], pumped_out[r])
-        pool = done[r] = step_pool(
-            reservoirs[r], state.volume[r], inflow, *gates, crests[r], seconds, value_of
+        run = partial(
+            step_pool,
+            reservoirs[r],
+            state.volume[r],
+            inflow,
+            asked[r],
+            pumped_out=pumped_out[r],
+            crest=crests[r],
+            seconds=seconds,
+            value_of=value_of,
         )
+        pool = done[r] = _with_units(reservoirs[r], asked[r], most[r], run)
         if (below := system.below[r]) is not None:
             pumped_out[below] += pool.release["pump"]
         for route, reach in zip(system.routes, state.reaches, strict=True):
@@ -110,6 +117,30 @@ def _run_down(
         outflow = reservoirs[r].outflow(pool.release | {"spill": pool.spill})
         heads.append(hydraulics.gross_head(system, r, levels, outflow, value_of))
     return RiverStep(pools, arrived, levels, heads)
+
+
+def _tried(
+    reservoir: Reservoir, asked: GateFlows, most: GateFlows, forced: dict[str, tuple[float, float]]
+) -> GateFlows:
+    """What the gates, and then their units, try to pass in spite of their faults."""
+
+    def force(flows: GateFlows, names: Collection[str]) -> GateFlows:
+        return flows | {
+            n: min(max(flows[n], low), high) for n, (low, high) in forced.items() if n in names
+        }
+
+    asked = with_unit_orders(reservoir, force(asked, GATES), most)
+    return hydraulics.with_totals(reservoir, force(asked, reservoir.machines))
+
+
+def _with_units(
+    reservoir: Reservoir, asked: GateFlows, most: GateFlows, run: Callable[[GateFlows], PoolStep]
+) -> PoolStep:
+    if not reservoir.machines:
+        return run(most)
+    flows = share_out(reservoir, asked, most, run(running_capacity(reservoir, asked, most)).release)
+    pool = run(most | {gate: flows[gate] for gate in reservoir.units_of})
+    return replace(pool, release=flows | pool.release)
 
 
 def _limits(

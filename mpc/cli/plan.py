@@ -87,29 +87,36 @@ def plan(
         int | None,
         typer.Option(metavar="N", help="Examine the path in N steps; 16 if the problem is small."),
     ] = None,
+    unit_schedule: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write each unit's flow and power as CSV.")
+    ] = None,
 ) -> None:
     """Make one plan over the horizon, and explain it."""
     from mpc.commands import plan as planning
-    from mpc.common.files import check_csv_name
+    from mpc.common.files import check_csv_name, write_csv
     from mpc.study.output_folder import check_folder, input_files
     from mpc.system import InputError, load_system
 
     if deformation and report is None:
         raise InputError("--deformation needs --report FILE.html to draw in")
-    if branches and out is None:
+    if branches and not (out or unit_schedule):
         raise InputError("--branches needs --out FILE.csv to write them to")
     if report and report.suffix.lower() in (".pdf", ".png", ".docx", ".xlsx", ".csv", ".xml"):
         raise InputError(f"{report}: --report writes HTML")
-    if out:
-        check_csv_name(out)
+    for path in filter(None, (out, unit_schedule)):
+        check_csv_name(path)
     river, options = load_system(system), {"start": start, "solver": cast(Any, solver)}
-    for path in filter(None, (out, report)):
+    if unit_schedule and not river.units:
+        raise InputError(f"{system}: --unit-schedule needs a reservoir with units")
+    for path in filter(None, (out, report, unit_schedule)):
         check_folder(path.parent, [path.name], input_files(river))
     with output.err.status("Solving"):
         result = planning.plan(river, theta=theta, theta_steps=theta_steps, bound=bound, **options)
         stages = planning.deformation(river, **options) if deformation else None
     if out:
         planning.write_plan(result, out, branches=branches)
+    if unit_schedule:
+        write_csv(result.unit_schedule(branches), unit_schedule)
     if report:
         from mpc.study.reports.replay_and_plan import write_plan_report
 
@@ -124,6 +131,7 @@ def plan(
 
 def _print_plan(plan: "Plan", summary: dict[str, Any], unit: str) -> None:
     from mpc.study.reports.wording import count
+    from mpc.system import GATES
 
     say, first = output.out.print, {name: values[0] for name, values in plan.expected().items()}
     branches = f", {len(plan.members)} branches" if plan.members else ""
@@ -134,7 +142,7 @@ def _print_plan(plan: "Plan", summary: dict[str, Any], unit: str) -> None:
     output.print_totals(summary)
     say()
     columns = {"Turbine m³/s": "turbine_m3s", "Spill m³/s": "spill_m3s"}
-    used = (gate for gate in plan.first[0] if first[f"{gate}_m3s"].any())
+    used = (gate for gate in GATES if first[f"{gate}_m3s"].any())
     columns |= {f"{gate.capitalize().replace('_', ' ')} m³/s": f"{gate}_m3s" for gate in used}
     columns |= {"Power MW": "power_mw", "Level m": "level_m"}
     rows = (

@@ -12,6 +12,7 @@ from mpc.common.money import money_factor
 
 GRAVITY = 9.81  # m/s²
 DENSITY = 1000.0  # kg/m³
+MW_PER_FLOW_AND_HEAD = GRAVITY * DENSITY / 1e6
 
 Kind = Literal[
     "level", "flow", "volume", "area", "power", "price", "fraction", "evaporation", "water_value"

@@ -110,7 +110,7 @@ def _measured_misses(
         plants = [r for r, name in enumerate(system.names) if rule.reservoir in (name, None)]
         if rule.quantity == "level":
             return hydraulics.levels(system, of.state.volume.tolist(), value_of)[plants[0]]
-        if rule.quantity in GATES:
+        if rule.quantity in GATES and not rule.is_ramp:
             return of.flows[plants[0]][rule.quantity]
         return float(getattr(of.state, rule.quantity)[plants].sum())
 

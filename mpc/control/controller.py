@@ -23,7 +23,6 @@ from mpc.optimize import (
 )
 from mpc.optimize.planner import USUAL
 from mpc.optimize.strategy.priorities import misses_less
-from mpc.physics.routing import by_gate
 from mpc.physics.state import State
 from mpc.series import Outlook
 from mpc.system import GateFlows, InputError, NoResultError, Rule, System
@@ -98,7 +97,7 @@ class Controller:
             return Decision(plan.first, "cold", plan, tuple(failures))
         step = (conditions.outlook.start - last.start) // conditions.outlook.step if last else -1
         if last and 0 <= step < len(last.flows):
-            releases = by_gate(last.flows[step])
+            releases = last.setpoints(self.system, step)
             faults = gate_faults(conditions, releases) or river_faults(conditions, releases)
             if not faults:
                 return Decision(releases, "last_plan", fallbacks=tuple(failures))
@@ -166,7 +165,7 @@ def _held(
     """For as long as water that is released above these dams takes to reach them."""
     system, outlook = conditions.system, conditions.outlook
     for name in names:
-        for gate in system.reservoirs[name].gates:
+        for gate in system.reservoirs[name].controls:
             flow = setpoints[system.names.index(name)][gate]
             yield Pin(
                 name, gate, flow, outlook.start, outlook.end_of(system.transit_steps), cause="held"

@@ -111,7 +111,7 @@ def compute_cycle(
     if estimate.faults:
         decision = replace(decision, releases=orders(conditions, estimate, decision.releases))
     if plan := decision.plan:
-        warm, schedule = plan.warm, Schedule(plan.start, plan.schedule)
+        warm, schedule = plan.warm, Schedule(plan.start, plan.schedule, plan.unit_flows)
     kept = ControllerState(_expectation(conditions, estimate, last), warm, schedule, revisions)
     return Cycle(inputs, estimate, conditions, decision, kept, solve_ms)
 

@@ -14,7 +14,7 @@ from mpc.optimize import Conditions
 from mpc.physics import hydraulics
 from mpc.physics.routing import as_array, by_gate
 from mpc.physics.water_balance import advance, water_balance
-from mpc.system import GATES, Array, GateFlows, Rule
+from mpc.system import GATES, Array, GateFlows, Rule, System
 from mpc.system.rules import PHYSICS
 
 _MOST_FLOWS = 1500  # that are free, over all steps; a longer travel time is looked through in part
@@ -35,12 +35,7 @@ def keep_priorities(
     steps = min(
         system.transit_steps + 1, conditions.outlook.steps, max(_MOST_FLOWS // (len(free) or 1), 1)
     )
-    passing = [
-        Rule("water balance", name, "gain", "target", 0.0, PHYSICS)
-        for name, reservoir in system.reservoirs.items()
-        if reservoir.pool is None
-    ]
-    rules, start = [*rules, *passing], as_array([setpoints]).repeat(steps, 0)
+    rules, start = [*rules, *_passing(system)], as_array([setpoints]).repeat(steps, 0)
     excess, ranks = _excess(conditions, rules, start[None], setpoints)
     if not free or not (excess > _MET).any():
         return setpoints
@@ -64,6 +59,21 @@ def keep_priorities(
         flows[where] = np.where(flows[where] < _MET * scale, 0.0, np.minimum(flows[where], most))
         setpoints = by_gate(flows[0])
     return setpoints
+
+
+def misses_by_priority(
+    conditions: Conditions, setpoints: tuple[GateFlows, ...], rules: Sequence[Rule]
+) -> list[float]:
+    """In the step ahead, the highest first."""
+    rules = [*rules, *_passing(conditions.system)]
+    excess, ranks = _excess(conditions, rules, as_array([setpoints])[None], setpoints)
+    return [round(excess[0, ranks == rank].clip(0).sum(), 4) for rank in np.unique(ranks)]
+
+
+def _passing(system: System) -> list[Rule]:
+    """A run-of-river plant must pass what comes."""
+    names = (name for name, reservoir in system.reservoirs.items() if reservoir.pool is None)
+    return [Rule("water balance", name, "gain", "target", 0.0, PHYSICS) for name in names]
 
 
 def _solve(

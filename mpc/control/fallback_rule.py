@@ -7,9 +7,11 @@ policy that a study compares with.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 from mpc.control import prediction
 from mpc.control.fallback_priorities import keep_priorities
+from mpc.control.unit_rules import by_units
 from mpc.optimize import Conditions
 from mpc.system import GATES, NO_FLOW, GateFlows, Rule, rules_of
 from mpc.system.rules import margin_rules
@@ -38,18 +40,24 @@ def steer(
 
     `floors` are further rules, which keep the release of a blind dam.
     """
-    system, levels = conditions.system, prediction.levels(conditions)
-    setpoints = [NO_FLOW] * len(targets)
     # The most important rule comes last, so it has the last word.
-    rules = [rule for rule in (*rules_of(system), *floors) if not rule.at_end]
+    rules = [rule for rule in (*rules_of(conditions.system), *floors) if not rule.at_end]
     rules += _margins(conditions)
     rules.sort(key=lambda rule: -rule.priority)
-    bounds = []
+    return by_units(conditions, partial(_totals, targets=targets, rules=rules), rules)
+
+
+def _totals(
+    conditions: Conditions, targets: Sequence[float], rules: Sequence[Rule]
+) -> tuple[GateFlows, ...]:
+    system, levels = conditions.system, prediction.levels(conditions)
+    setpoints, bounds = [NO_FLOW] * len(targets), []
     for r in system.order:
         name, reservoir = system.names[r], system.by_index[r]
         own = [rule for rule in rules if rule.reservoir == name]
         most = conditions.most(name)
-        held = {gate: min(flow, most[gate]) for gate, flow in conditions.pinned(name).items()}
+        pinned = conditions.pinned(name)
+        held = {gate: min(pinned[gate], most[gate]) for gate in GATES if gate in pinned}
         lifted = {gate: flow for gate, flow in held.items() if GATES[gate].lifts}
         setpoints[r] = NO_FLOW | lifted
         gain = prediction.gains(conditions, setpoints)[r]
@@ -64,7 +72,7 @@ def steer(
         for gate in reversed(_OUTLETS):
             wanted = surplus - sum(flows.values()) if gate == "turbine" else 0.0
             flows[gate] = held.get(
-                gate, min(_within_goals(conditions, own, gate, wanted), most[gate])
+                gate, min(_within_goals(conditions, r, own, gate, wanted), most[gate])
             )
         total = sum(flows.values())
         diverted = total - sum(flows[gate] for gate in reservoir.river_flows)
@@ -92,11 +100,12 @@ def _margins(conditions: Conditions) -> Iterator[Rule]:
 
 
 def _within_goals(
-    conditions: Conditions, rules: Sequence[Rule], quantity: str, flow: float
+    conditions: Conditions, r: int, rules: Sequence[Rule], quantity: str, flow: float
 ) -> float:
     for rule in rules:
         if rule.quantity == quantity:
-            flow = _clamp(flow, rule.sense, conditions.first(rule.value))
+            before = conditions.state.turbine.item(r) if rule.is_ramp else 0.0
+            flow = _clamp(flow, rule.sense, before + conditions.first(rule.value) * rule.per_step)
     return max(flow, 0.0)
 
 

@@ -30,6 +30,7 @@ def migrate_state(old: System, new: System, previous: ControllerState) -> Contro
             applied[r] = _within(reservoir, sent)
         inflow[r], losses[r] = last.inflow[was], last.losses[was]
         state.outflow[r], state.power[r] = before.state.outflow[was], before.state.power[was]
+        state.turbine[r] = before.state.turbine[was]
         if pool and reservoir.pool:
             state.volume[r] = reservoir.pool.volume(pool.level(before.state.volume.item(was)))
         if bool(pool) == bool(reservoir.pool):
@@ -44,11 +45,16 @@ def migrate_state(old: System, new: System, previous: ControllerState) -> Contro
     arriving = before.state.arriving
     if not same_reaches(old, new):  # take the last flows to have been steady
         arriving = steady_transit(new, flows)
-    state = replace(state, arriving=arriving, bias=np.array([gauge.bias for gauge in gauges]))
-    gates = {(name, gate) for name, reservoir in new.reservoirs.items() for gate in reservoir.gates}
+    times = dict(zip(old.unit_names, before.state.units, strict=True))
+    units = np.array(list(map(times.get, new.unit_names, state.units)))
+    bias = np.array([gauge.bias for gauge in gauges])
+    state = replace(state, arriving=arriving, bias=bias, units=units)
+    gates = {
+        (name, gate) for name, reservoir in new.reservoirs.items() for gate in reservoir.equipment
+    }
     faults = tuple(fault for fault in before.faults if fault[:2] in gates)
     estimate = Estimate(before.time, state, tuple(flows), tuple(gauges), faults=faults)
-    fits = (old.names, old.control.step) == (new.names, new.control.step)
+    fits = len({(each.names, each.unit_names, each.control.step) for each in (old, new)}) == 1
     expectation = Expectation(
         estimate, tuple(inflow), tuple(losses), tuple(applied), price_size=last.price_size
     )
@@ -65,4 +71,4 @@ def _sources(system: System, name: str) -> tuple[object, ...]:
 
 
 def _within(reservoir: Reservoir, flows: GateFlows) -> GateFlows:
-    return NO_FLOW | {gate: flows[gate] for gate in reservoir.gates}
+    return NO_FLOW | {gate: flows[gate] for gate in reservoir.equipment if gate in flows}

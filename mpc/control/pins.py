@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
+from operator import itemgetter
 
 from mpc.common.errors import suggest
 from mpc.control import prediction
@@ -11,9 +12,11 @@ from mpc.control.alarms import Alarm
 from mpc.control.estimation.estimate import Estimate, GateFault
 from mpc.control.estimation.last_flows import gate_flows
 from mpc.control.fallback_rule import hold_levels
+from mpc.control.unit_rules import plant_loadings
 from mpc.optimize import Conditions, Pin
-from mpc.physics.hydraulics import nameplate
-from mpc.system import GATES, GateFlows, InputError, System
+from mpc.physics.dispatch import STOPPED, loadings
+from mpc.physics.hydraulics import nameplate, with_totals
+from mpc.system import GateFlows, InputError, System
 
 _RETRY = 0.1  # of the nominal flow: enough to show on a meter, and too little to do harm
 
@@ -23,8 +26,8 @@ def check_pin(system: System, pin: Pin) -> None:
     if (reservoir := system.reservoirs.get(pin.reservoir)) is None:
         hint = suggest(pin.reservoir, system.names)
         raise InputError(f"no reservoir is named {pin.reservoir!r}; {hint}")
-    if pin.flow not in reservoir.gates:
-        hint = suggest(pin.flow, reservoir.gates)
+    if pin.flow not in reservoir.equipment:
+        hint = suggest(pin.flow, reservoir.equipment)
         raise InputError(
             f"{pin.reservoir} has no {pin.flow!r}{'' if pin.at_most else ' to pin'}; {hint}"
         )
@@ -33,6 +36,17 @@ def check_pin(system: System, pin: Pin) -> None:
         raise InputError(
             f"{pin.flow} of {pin.reservoir} takes 0 to {most:g} m3/s, not {pin.value:g}"
         )
+    units = reservoir.units_of.get(pin.flow) or {
+        f: u for f, u in reservoir.machines.items() if f == pin.flow
+    }
+    if units and not pin.at_most:
+        choices = {flow: [STOPPED, *unit.ranges] for flow, unit in units.items()}
+        nearest = [sum(each.values()) for each in loadings(choices, (), pin.value)]
+        if not math.isclose(nearest[0], pin.value):
+            raise InputError(
+                f"{pin.flow} of {pin.reservoir} cannot run at {pin.value:g} m3/s; the nearest that "
+                f"it can is {' or '.join(f'{flow:g}' for flow in sorted(nearest))}"
+            )
 
 
 def usable_pins(system: System, pins: Mapping[int, Pin], alarms: list[Alarm]) -> tuple[Pin, ...]:
@@ -53,7 +67,7 @@ def pause_pins(system: System, estimate: Estimate, until: datetime) -> Iterator[
     """While the controller is paused the gates stay as they are, and the plan allows for that."""
     gates = gate_flows(system, estimate.state, estimate.flows)
     for (name, reservoir), flows in zip(system.reservoirs.items(), gates, strict=True):
-        for flow, gate in reservoir.gates.items() if reservoir.pool else ():
+        for flow, gate in reservoir.controls.items() if reservoir.pool else ():
             held = 0.0 if gate.lifts and flows["turbine"] else flows[flow]
             yield Pin(name, flow, held, estimate.time, until, cause="paused")
 
@@ -88,10 +102,16 @@ def orders(
     system, setpoints = conditions.system, list(planned)
     for fault in (fault for fault in estimate.faults if fault.confirmed):
         r, gate = system.names.index(fault.reservoir), fault.flow
+        reservoir = system.by_index[r]
         others = replace(conditions, pins=[pin for pin in conditions.pins if pin.cause != "failed"])
         most, pinned = others.most(fault.reservoir)[gate], others.pinned(fault.reservoir).get(gate)
-        every, excluded = system.duration("retry_every"), GATES[gate].excludes
+        every, excluded = system.duration("retry_every"), reservoir.equipment[gate].excludes
         due = every and (estimate.time - fault.since) % every < system.control.step
+        if unit := reservoir.machines.get(gate):  # a runaway is told to stop, and a trip to start
+            retry = due and not (fault.stuck or planned[r][str(excluded)]) and pinned != 0
+            order = (pinned or unit.ranges[0][0]) if retry and most >= unit.ranges[0][0] else 0.0
+            setpoints[r] = with_totals(reservoir, setpoints[r] | {gate: order})
+            continue
         # Set to what it passes, it would stay so once it is free.
         if fault.stuck or (gate == "spill" and _is_too_high(conditions, r)):
             order = hold_levels(others)[r][gate]
@@ -110,4 +130,7 @@ def orders(
         else:
             continue
         setpoints[r] = setpoints[r] | {gate: min(order, most)}
+        if gate in reservoir.units_of:  # a retry must order more, whatever the units' steps
+            options = plant_loadings(others, r, setpoints[r])
+            setpoints[r] = setpoints[r] | max(options, key=itemgetter(gate))
     return tuple(setpoints)

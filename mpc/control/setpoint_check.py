@@ -1,11 +1,13 @@
 """The independent check of limits that every setpoint passes, whatever proposed it."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from mpc.control import prediction
+from mpc.control.unit_rules import unit_faults
 from mpc.optimize import Conditions
-from mpc.system import GateFlows, Violation
+from mpc.physics import hydraulics
+from mpc.system import GATES, GateFlows, Violation
 
 _LEVEL_TOLERANCE = 0.02  # m
 _RATING_TOLERANCE = 1.03  # the head is itself an estimate
@@ -17,14 +19,21 @@ _LIMITS = (
 
 def gate_faults(conditions: Conditions, setpoints: Sequence[GateFlows]) -> list[str]:
     """Why the equipment cannot take these setpoints, at any level."""
-    faults = []
-    for name, flows in zip(conditions.system.names, setpoints, strict=True):
-        pinned = conditions.pinned(name)
-        for gate, most in conditions.most(name).items():
-            flow = flows[gate]
-            if not (0 <= flow <= most * (1 + 1e-9) + 1e-12 and math.isfinite(flow)):
+    faults: list[str] = []
+    for r, (name, flows) in enumerate(zip(conditions.system.names, setpoints, strict=True)):
+        pinned, capacity = conditions.pinned(name), conditions.most(name)
+        if units := conditions.system.by_index[r].units_of:
+            faults += unit_faults(conditions, r, flows)
+        for gate in GATES:
+            flow, most = flows[gate], capacity[gate]
+            rounding = 1e-6 if gate in units else 1e-9  # a sum is held by a row, and not by a bound
+            if not (0 <= flow <= most * (1 + rounding) + 1e-12 and math.isfinite(flow)):
                 faults.append(f"{gate} of {name} is {flow:g} m3/s, outside 0 to {most:g}")
-            elif gate in pinned and abs(flow - min(pinned[gate], most)) > 1e-6 * (1 + flow):
+            elif (
+                gate in pinned
+                and gate not in units
+                and abs(flow - min(pinned[gate], most)) > 1e-6 * (1 + flow)
+            ):
                 faults.append(f"{gate} of {name} is {flow:g} m3/s, but pinned at {pinned[gate]:g}")
         if flows["turbine"] > 0 and flows["pump"] > 0:
             faults.append(f"{name} would pump and generate at once")
@@ -57,15 +66,40 @@ def river_faults(
         levels = prediction.levels(conditions, gains, 0.5)
     for r in limited:
         name, capacity = system.names[r], prediction.capacity(conditions, r, setpoints[r], levels)
-        for gate, equipment in system.by_index[r].gates.items():
+        for gate, equipment in system.by_index[r].controls.items():
             flow, most = (
                 setpoints[r][gate],
-                capacity[gate] + excused.get((name, f"{equipment.key}.max_flow"), 0.0),
+                capacity[gate] + excused.get((name, f"{equipment.label}.max_flow"), 0.0),
             )
-            if over := excused.get((name, f"{equipment.key}.max_power")):
+            if over := excused.get((name, f"{equipment.label}.max_power")):
                 _, availability, cap, _ = equipment.limits
                 allowed = conditions.first(cap or 0.0) * conditions.first(availability)
                 most *= 1 + over / max(allowed, 1e-9)
             if flow > most * _RATING_TOLERANCE + 1e-3:
                 faults.append(f"{gate} of {name} is {flow:g} m3/s, but its head allows {most:g}")
+        faults += _too_weak(conditions, r, setpoints[r], levels, excused)
     return faults
+
+
+def _too_weak(
+    conditions: Conditions,
+    r: int,
+    flows: GateFlows,
+    levels: Sequence[float],
+    excused: Mapping[tuple[str | None, str], float],
+) -> Iterator[str]:
+    """The units that would run below their `min_power`, unless a pin asks for that."""
+    system, name = conditions.system, conditions.system.names[r]
+    reservoir = system.by_index[r]
+    if not any(unit.min_power for unit in reservoir.machines.values()):
+        return
+    gross = hydraulics.gross_head(system, r, levels, reservoir.outflow(flows), conditions.first)
+    for flow, power in hydraulics.unit_powers(reservoir, gross, flows).items():
+        unit = reservoir.machines[flow]
+        least = unit.min_power - excused.get((name, f"{unit.label}.min_power"), 0.0)
+        if (
+            flows[flow]
+            and flow not in conditions.pinned(name)
+            and abs(power) * _RATING_TOLERANCE < least
+        ):
+            yield f"unit {unit.name} of {name} would be at {abs(power):.4g} MW, below min_power"

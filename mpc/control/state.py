@@ -3,9 +3,14 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
+import numpy as np
+
 from mpc.control.estimation.estimate import Expectation
 from mpc.control.forecasts.trust import Revisions
 from mpc.optimize import WarmStart
+from mpc.physics.routing import by_gate
+from mpc.system import GateFlows, System
+from mpc.system.results import with_units
 from mpc.system.stored import Floats
 
 
@@ -15,6 +20,15 @@ class Schedule:
 
     start: datetime
     flows: Floats
+    units: Floats = field(default_factory=lambda: np.zeros(0))  # by step and unit
+
+    def setpoints(self, system: System, step: int) -> tuple[GateFlows, ...]:
+        gates = by_gate(self.flows[step])
+        return (
+            with_units(gates, system.names, system.unit_names, self.units[step])
+            if system.units
+            else gates
+        )
 
 
 @dataclass(frozen=True)

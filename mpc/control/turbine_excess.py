@@ -17,7 +17,7 @@ def spill_excess(conditions: Conditions, setpoints: Sequence[GateFlows]) -> tupl
         name, reservoir, asked = system.names[r], system.by_index[r], setpoints[r]
         if not (reservoir.pool and reservoir.limited_by_head and asked["turbine"]):
             continue
-        if conditions.pinned(name).keys() & {"turbine", "spill"}:
+        if conditions.pinned(name).keys() & {"turbine", "spill"} or reservoir.units:
             continue
         for _ in range(8):  # the head depends a little on the flows
             gains = prediction.gains(conditions, mended)

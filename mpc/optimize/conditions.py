@@ -1,5 +1,6 @@
 """What a decision starts from: the river's state, the forecast, and the operator's pins."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -7,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpc.physics.hydraulics import rated
+from mpc.physics.hydraulics import rated, with_totals
 from mpc.physics.state import State
 from mpc.series import Outlook
 from mpc.system import GATES, Array, GateFlows, System, Value
@@ -25,7 +26,7 @@ class Pin:
     """
 
     reservoir: str
-    flow: str  # one of GATES
+    flow: str  # one of GATES, or a unit's `flow`
     value: float  # m³/s
     start: datetime
     end: datetime
@@ -35,7 +36,7 @@ class Pin:
     @property
     def holds(self) -> dict[str, float]:
         """Its own flow, and the one that cannot run beside it."""
-        excluded = GATES[self.flow].excludes
+        excluded = GATES[self.flow].excludes if self.flow in GATES else None
         return {self.flow: self.value} | ({excluded: 0.0} if self.value and excluded else {})
 
 
@@ -63,7 +64,19 @@ class Conditions:
         most = rated(self.system.reservoirs[name], self.first)
         for pin in self.pins_now(name):
             most[pin.flow] = min(most[pin.flow], pin.value if pin.at_most else np.inf)
-        return most
+        if not (reservoir := self.system.reservoirs[name]).machines:
+            return most
+        return {
+            flow: min(most[flow], total) for flow, total in with_totals(reservoir, most).items()
+        }
+
+    def locked(self, u: int) -> int:
+        """The steps for which a unit must stay as it is. A pin on its plant's total frees it."""
+        (r, unit), seconds = self.system.units[u], self.state.units.item(u)
+        if any(unit.key in pin.holds for pin in self.pins_now(self.system.names[r])):
+            return 0
+        left = (unit.min_up if seconds > 0 else unit.min_down).total_seconds() - abs(seconds)
+        return max(math.ceil(left / self.system.control.seconds), 0)
 
     def pins_now(self, name: str) -> list[Pin]:
         own = (pin for pin in self.pins if pin.reservoir == name and pin.end > self.outlook.start)

@@ -1,6 +1,6 @@
 """A checked plan, as plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ from mpc.optimize.certificate import Certificate
 from mpc.optimize.nlp.warm_start import WarmStart
 from mpc.physics.routing import by_gate
 from mpc.system import Array, GateFlows, Violation, format_time
-from mpc.system.results import tidy
+from mpc.system.results import tidy, unit_table, with_units
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +56,10 @@ class Plan:
     certificate: Certificate
     notes: tuple[str, ...]  # on the forecast
     warm: WarmStart
+    units: tuple[tuple[str, str], ...] = ()  # each one's reservoir and name
+    unit_values: Array = field(
+        default_factory=lambda: np.zeros((1, 0, 0, 2))
+    )  # see `Solution.units`
 
     @property
     def steps(self) -> int:
@@ -64,7 +68,30 @@ class Plan:
     @cached_property
     def first(self) -> tuple[GateFlows, ...]:
         """The setpoints of the first step, by reservoir."""
-        return by_gate(self.schedule[0])
+        return self.setpoints(0)
+
+    def setpoints(self, step: int) -> tuple[GateFlows, ...]:
+        flows = by_gate(self.schedule[step])
+        return (
+            with_units(flows, self.reservoirs, self.units, self.unit_flows[step])
+            if self.units
+            else flows
+        )
+
+    @cached_property
+    def unit_flows(self) -> Array:
+        """Expected, by step and unit. Empty without any."""
+        return expectation(self.weights, self.unit_values[..., 0]) if self.units else np.zeros(0)
+
+    def unit_schedule(self, branches: bool = False) -> "pd.DataFrame":
+        """A row per step and unit. No unit can run a mean, so it is of the likeliest branch."""
+        import pandas as pd
+
+        tables = [unit_table(self.units, self.start, self.step, own) for own in self.unit_values]
+        if not (branches and self.members):
+            return tables[int(np.argmax(self.weights))]
+        each = zip(tables, self.members, self.weights, strict=True)
+        return pd.concat([t.assign(member=m, weight=w) for t, m, w in each], ignore_index=True)
 
     def expected(self) -> dict[str, Array]:
         """The table's columns by step and reservoir; of an ensemble, means and their spread."""

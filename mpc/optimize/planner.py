@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mpc.optimize.certificate import FINE_STEPS
+from mpc.optimize.commitment.commit import solve_with_commitment
 from mpc.optimize.conditions import Conditions, Pin
 from mpc.optimize.formulation import Formulation
 from mpc.optimize.model.scenario_tree import Index, one_branch, scenario_tree
@@ -17,19 +18,19 @@ from mpc.optimize.model.stage import build_stage
 from mpc.optimize.nlp.build import build_problem, problem_template
 from mpc.optimize.nlp.check import balance_tolerance, check_solution
 from mpc.optimize.nlp.layout import lay_out
-from mpc.optimize.nlp.problem import Problem, SolveError
+from mpc.optimize.nlp.problem import SolveError
 from mpc.optimize.nlp.warm_start import WarmStart, keep_warm_start, shift_warm_start
 from mpc.optimize.plan import Plan
 from mpc.optimize.results.assemble import Solved, assemble_plan
 from mpc.optimize.results.table import plan_columns, plan_totals
 from mpc.optimize.strategy import continuation
 from mpc.optimize.strategy.empty_pools import unmet_losses
-from mpc.optimize.strategy.pump_modes import solve_in_modes
 from mpc.optimize.strategy.search import Search
 from mpc.physics.state import State
 from mpc.physics.water_balance import Balance
 from mpc.series import Outlook
 from mpc.system import InputError, System
+from mpc.system.schema.gates import Turbine
 
 SolverChoice = Literal["auto", "newton", "ipopt"]
 MAX_SIZE = 3_000_000  # variables and rows; about 4 GB
@@ -49,6 +50,7 @@ class Effort(NamedTuple):
     thorough: bool = False  # try both solvers on any miss, and examine a small problem's path
     theta_steps: int | None = None  # examine the path in so many steps, whatever its size
     bound: bool = False
+    seconds: float | None = None  # that the search for a commitment may take
 
     def steps_for(self, size: int) -> int:
         by_default = FINE_STEPS if self.thorough and size <= _EXAMINED_SIZE else 0
@@ -75,7 +77,9 @@ class Planner:
         self._tolerance = balance_tolerance(system, self._stage)
         self._single = one_branch(system.control.steps)
         self._built: Formulation | None = None
-        turbines = [r.turbine for r in system.reservoirs.values() if r.turbine]
+        turbines = [
+            t for r in system.by_index for t in r.controls.values() if isinstance(t, Turbine)
+        ]
         curved = any(turbine.efficiency.fixed is None for turbine in turbines)
         self._pace = continuation.TWO_STEPS if curved else continuation.ONE_STEP
 
@@ -104,7 +108,7 @@ class Planner:
                 solver = formulation.solver(name)
                 search = Search(solver, other, float(theta), self._pace, start, effort.thorough)
                 search.notes += [f"{failure}, so {name} took over" for failure in failures]
-                solved = self._solve(formulation.template, conditions, search)
+                solved, running = self._solve(formulation, conditions, search, warm, effort)
                 balance = self._check(solved, theta)
                 break
             except SolveError as error:
@@ -121,7 +125,7 @@ class Planner:
             solved, bound = bound_and_improve(solved, model, search, self._value_of)
             balance = self._check(solved, theta)
         certificate = search.certify(solved.result.solution, effort.steps_for(layout.size))
-        kept = keep_warm_start(conditions, tree, layout, search.paths[0].origin)
+        kept = keep_warm_start(conditions, tree, layout, search.paths[0].origin, running)
         return assemble_plan(solved, balance, certificate, kept, bound)
 
     def _check(self, solved: Solved, theta: float) -> Balance:
@@ -146,10 +150,20 @@ class Planner:
             self._built = Formulation(self.system, leader, problem_template(layout))
         return self._built
 
-    def _solve(self, template: Problem, conditions: Conditions, search: Search) -> Solved:
+    def _solve(
+        self,
+        formulation: Formulation,
+        conditions: Conditions,
+        search: Search,
+        warm: WarmStart | None,
+        effort: Effort,
+    ) -> tuple[Solved, Index]:
         for _ in range(_EMPTY_POOL_ROUNDS):
-            problem, money = build_problem(template, conditions)
-            solved = Solved(conditions, problem, money, solve_in_modes(problem, search))
+            problem, money = build_problem(formulation.template, conditions)
+            problem, result, running = solve_with_commitment(
+                problem, conditions, money, search, formulation, warm, effort.seconds
+            )
+            solved = Solved(conditions, problem, money, result)
             if (unmet := unmet_losses(conditions, solved.result.solution)) is None:
                 break
             conditions = replace(conditions, unmet=unmet)
@@ -160,4 +174,4 @@ class Planner:
             )
             if search.other_solver:
                 raise SolveError(search.notes[-1])
-        return solved
+        return solved, running

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from mpc.common.units import DENSITY, GRAVITY
-from mpc.system import NO_FLOW, GateFlows, System
+from mpc.common.units import MW_PER_FLOW_AND_HEAD
+from mpc.system import GATES, NO_FLOW, GateFlows, System
 from mpc.system.schema.fields import ValueOf
+from mpc.system.schema.gates import Pump, Turbine
 from mpc.system.schema.reservoir import Reservoir
 
 
@@ -27,32 +28,70 @@ def turbine_head(reservoir: Reservoir, gross: float, flow: float) -> float:
     return gross - reservoir.turbine.head_loss.curve(flow) if reservoir.turbine else gross
 
 
+def machine_power(machine: Turbine | Pump, head: float, flow: float) -> float:
+    """MW that it makes or takes. `head` is the one before its own `head_loss`."""
+    loss = machine.head_loss.curve(flow)
+    if isinstance(machine, Pump):
+        return MW_PER_FLOW_AND_HEAD * flow * max(head + loss, 0.0) / machine.efficiency
+    head = max(head - loss, 0.0)
+    return MW_PER_FLOW_AND_HEAD * flow * head * machine.efficiency.at(flow, head)
+
+
 def generated(reservoir: Reservoir, gross: float, flow: float) -> float:
-    """MW."""
-    if reservoir.turbine is None:
-        return 0.0
-    head = max(turbine_head(reservoir, gross, flow), 0.0)
-    return DENSITY * GRAVITY * flow * head * reservoir.turbine.efficiency.at(flow, head) / 1e6
+    """MW. Units are taken to be at their best loading."""
+    return machine_power(reservoir.turbine, gross, flow) if reservoir.turbine else 0.0
 
 
 def consumed(reservoir: Reservoir, gross: float, flow: float) -> float:
     """MW that the pump takes."""
-    if reservoir.pump is None:
-        return 0.0
-    lift = max(gross + reservoir.pump.head_loss.curve(flow), 0.0)
-    return DENSITY * GRAVITY * flow * lift / reservoir.pump.efficiency / 1e6
+    return machine_power(reservoir.pump, gross, flow) if reservoir.pump else 0.0
+
+
+def unit_head(reservoir: Reservoir, gate: str, gross: float, total: float) -> float:
+    """At the units, when this much flows through their penstock."""
+    loss = reservoir.penstock.head_loss.curve(total) if reservoir.penstock else 0.0
+    return gross + loss if GATES[gate].lifts else gross - loss
+
+
+def unit_powers(reservoir: Reservoir, gross: float, flows: GateFlows) -> dict[str, float]:
+    """MW by the name of each unit's flow; a pump's is negative."""
+    return {
+        name: (-1 if unit.lifts else 1)
+        * machine_power(unit, unit_head(reservoir, unit.key, gross, flows[unit.key]), flows[name])
+        for name, unit in reservoir.machines.items()
+    }
+
+
+def adds_up(reservoir: Reservoir, gate: str, flows: GateFlows, tolerance: float = 1e-6) -> bool:
+    """Whether the flows have all of a gate's units, and their sum is the gate's."""
+    total = sum(flows.get(name, math.nan) for name in reservoir.units_of[gate])
+    return abs(total - flows[gate]) <= tolerance * (total + 1e-3)
 
 
 def net_power(reservoir: Reservoir, gross: float, flows: GateFlows) -> float:
-    return generated(reservoir, gross, flows["turbine"]) - consumed(reservoir, gross, flows["pump"])
+    """By the units' own flows, where those are known and fit the total."""
+    totals = {"turbine": flows["turbine"], "pump": flows["pump"]}
+    power, by_unit = 0.0, reservoir.units_of
+    if by_unit and all(adds_up(reservoir, gate, flows, 0.05) for gate in by_unit):
+        power = sum(unit_powers(reservoir, gross, flows).values())
+        totals |= dict.fromkeys(by_unit, 0.0)
+    power += generated(reservoir, gross, totals["turbine"])
+    return power - consumed(reservoir, gross, totals["pump"])
 
 
 def rated(reservoir: Reservoir, value_of: ValueOf) -> GateFlows:
-    """The most that each gate passes at any level and head."""
+    """The most that each gate and unit passes at any level and head."""
     most = NO_FLOW.copy()
-    for name, gate in reservoir.gates.items():
+    for name, gate in reservoir.controls.items():
         most[name] = value_of(gate.limits.max_flow) * value_of(gate.limits.availability)
-    return most
+    return with_totals(reservoir, most)
+
+
+def with_totals(reservoir: Reservoir, flows: GateFlows) -> GateFlows:
+    """Each gate that has units becomes their sum."""
+    if not reservoir.machines:
+        return flows
+    return flows | {g: sum(flows[name] for name in own) for g, own in reservoir.units_of.items()}
 
 
 def nameplate(reservoir: Reservoir) -> GateFlows:
@@ -63,19 +102,22 @@ def nameplate(reservoir: Reservoir) -> GateFlows:
 def capacity(
     reservoir: Reservoir, level: float, gross: float, flows: GateFlows, value_of: ValueOf
 ) -> GateFlows:
-    """The most that each gate passes at this level and head; exact if `flows` is that most."""
+    """The most that each flow can be at this level and head; exact if `flows` is that most."""
     most = rated(reservoir, value_of)
-    for name, gate in reservoir.gates.items():
+    for name, gate in reservoir.controls.items():
         _, availability, max_power, rating = gate.limits
-        flow = flows[name]
+        flow, head = flows.get(name, 0.0), gross
+        if name in reservoir.machines:
+            flow = flow or most[name]
+            head = unit_head(reservoir, gate.key, gross, max(flows[gate.key], flow))
         if rating:
-            driver = turbine_head(reservoir, gross, flow) if name == "turbine" else level
+            driver = head - gate.head_loss.curve(flow) if isinstance(gate, Turbine) else level
             most[name] = min(most[name], max(rating(driver), 0.0) * value_of(availability))
-        if max_power is not None:
-            power = (consumed if gate.lifts else generated)(reservoir, gross, flow)
+        if max_power is not None and isinstance(gate, Turbine | Pump):
+            power = machine_power(gate, head, flow)
             cap = value_of(max_power) * value_of(availability)
             most[name] = min(most[name], flow * cap / power if power > 0 else math.inf)
-    return most
+    return with_totals(reservoir, most)
 
 
 def over_the_weir(

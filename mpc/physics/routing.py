@@ -5,11 +5,14 @@ An array of flows is indexed by step, reservoir and gate, in m³/s. Branches may
 
 from collections.abc import Sequence
 from functools import lru_cache
+from operator import itemgetter
 
 import numpy as np
 
 from mpc.system import GATES, NO_FLOW, Array, GateFlows, System
 from mpc.system.river import Route
+
+_OF_GATES = itemgetter(*GATES)
 
 
 def route(system: System, arriving: Array, flows: Array) -> tuple[Array, Array]:
@@ -30,7 +33,7 @@ def steady_transit(system: System, flows: Sequence[GateFlows]) -> Array:
 
 
 def as_array(steps: Sequence[Sequence[GateFlows]]) -> Array:
-    return np.array([[list(flows.values()) for flows in step] for step in steps], dtype=float)
+    return np.array([list(map(_OF_GATES, step)) for step in steps], dtype=float)
 
 
 def by_gate(step: Array) -> tuple[GateFlows, ...]:

@@ -4,9 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mpc.physics.hydraulics import nameplate
 from mpc.physics.routing import steady_transit
-from mpc.system import NO_FLOW, Array, GateFlows, System
+from mpc.system import NO_FLOW, Array, GateFlows, Reservoir, System
 from mpc.system.stored import Floats
+
+LONG_AGO = 1e9  # s; longer than any least time up or down
 
 
 def _none() -> Array:
@@ -15,7 +18,7 @@ def _none() -> Array:
 
 @dataclass(frozen=True)
 class State:
-    """Arrays follow `system.names`. The last five are empty where they are not known."""
+    """Arrays follow `system.names`. Those with a default are empty where they are not known."""
 
     volume: Floats  # m³; 0 for a run-of-river plant
     arriving: Floats  # m³/s already under way, by step from now (`transit_steps`) and reservoir
@@ -28,10 +31,14 @@ class State:
     margins: Floats = field(default_factory=_none)  # m³ to keep inside min_level and max_level
     damping: Floats = field(default_factory=_none)  # from 0 to 1: how much of a move may be noise
     trust: Floats = field(default_factory=_none)  # in the forecast, by step ahead; from 1 down
+    turbine: Floats = field(default_factory=_none)  # m³/s in the last step; NaN if unknown
+    units: Floats = field(default_factory=_none)  # s that each has run (+) or stood (−); by unit
 
     def __post_init__(self) -> None:
         if self.arriving.ndim == 1:  # JSON forgets the width of an array without rows
             object.__setattr__(self, "arriving", np.zeros((0, len(self.volume))))
+        if not self.turbine.size:
+            object.__setattr__(self, "turbine", np.full(len(self.volume), np.nan))
 
 
 def initial_flows(system: System) -> list[GateFlows]:
@@ -48,4 +55,12 @@ def initial_state(system: System) -> State:
         outflow=np.array([r.initial_outflow for r in reservoirs], dtype=float),
         power=np.array([r.initial_power for r in reservoirs], dtype=float),
         bias=np.zeros(len(reservoirs)),
+        turbine=np.array([_initial_turbine(r) for r in reservoirs], dtype=float),
+        units=np.array([LONG_AGO if unit.initially_on else -LONG_AGO for _, unit in system.units]),
     )
+
+
+def _initial_turbine(reservoir: Reservoir) -> float | None:
+    """The initial outflow, as far as the turbine can have passed it."""
+    flow, most = reservoir.initial_outflow, nameplate(reservoir)["turbine"]
+    return None if flow is None else min(flow, most)

@@ -1,6 +1,6 @@
 """The tidy table that plans and trajectories share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from mpc.system.river import System
 from mpc.system.schema.fields import Array
-from mpc.system.schema.gates import FLOW_COLUMNS, GATES
+from mpc.system.schema.gates import FLOW_COLUMNS, GATES, GateFlows
+from mpc.system.schema.units import unit_flow
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,5 +62,40 @@ def move_costs(system: System, setpoints: Array, before: Array | None = None) ->
     return float((np.abs(np.diff(setpoints, axis=0, prepend=first)) * prices).sum())
 
 
-def net_of_moves(sums: dict[str, float], costs: float) -> dict[str, float]:
-    return sums | {"move_costs": costs, "value": sums["value"] - costs}
+def net_of(sums: dict[str, float], name: str, costs: float) -> dict[str, float]:
+    return sums | {name: costs, "value": sums["value"] - costs}
+
+
+def count_starts(flows: Array, on_before: Array) -> Array:
+    """By unit, from flows by step and unit. Branches may come before those."""
+    first = np.broadcast_to(on_before, flows[..., :1, :].shape).astype(int)
+    return np.asarray((np.diff((flows > 0).astype(int), axis=-2, prepend=first) > 0).sum(axis=-2))
+
+
+def net_of_starts(system: System, sums: dict[str, float], starts: Array) -> dict[str, float]:
+    costs = float(starts @ [unit.start_cost for _, unit in system.units])
+    return net_of(sums, "start_costs", costs) | {"starts": starts.sum().item()}
+
+
+def unit_table(
+    units: Sequence[tuple[str, str]], start: datetime, step: timedelta, values: Array
+) -> "pd.DataFrame":
+    """A row per step and unit. `values` has the flow and the power, by step and unit."""
+    import pandas as pd
+
+    ends = pd.date_range(start + step, periods=len(values), freq=step)
+    table = pd.DataFrame(list(units) * len(values), columns=["reservoir", "unit"])
+    table.insert(0, "time", ends.repeat(len(units)))
+    return table.assign(
+        flow_m3s=values[..., 0].ravel() + 0.0, power_mw=values[..., 1].ravel() + 0.0
+    )
+
+
+def with_units(
+    gates: Sequence[GateFlows], names: Sequence[str], units: Sequence[tuple[str, str]], flows: Array
+) -> tuple[GateFlows, ...]:
+    """Each reservoir's gates, and after them its units."""
+    merged = {name: dict(own) for name, own in zip(names, gates, strict=True)}
+    for (reservoir, unit), flow in zip(units, flows.tolist(), strict=True):
+        merged[reservoir][unit_flow(unit)] = flow
+    return tuple(merged.values())

@@ -10,10 +10,11 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
 from mpc.common.errors import InputError, suggest
-from mpc.common.units import format_duration
+from mpc.common.units import MW_PER_FLOW_AND_HEAD, format_duration
 from mpc.system.schema.fields import (
     Fraction,
     Number,
@@ -32,6 +33,7 @@ from mpc.system.schema.operation import DEFAULT_STEPS, Operation
 from mpc.system.schema.plant import PlantSettings
 from mpc.system.schema.reservoir import Reservoir
 from mpc.system.schema.sources import ForecastSettings, Source
+from mpc.system.schema.units import Unit
 from mpc.system.schema.water_values import MAX_POOLS, WaterValueSettings
 from mpc.system.signals import Signal, find_signals
 
@@ -155,6 +157,18 @@ class System(Table):
     @cached_property
     def by_index(self) -> tuple[Reservoir, ...]:
         return tuple(self.reservoirs.values())
+
+    @cached_property
+    def units(self) -> tuple[tuple[int, Unit], ...]:
+        """Each with its reservoir. Arrays over units follow this order."""
+        return tuple(
+            (r, unit) for r, each in enumerate(self.by_index) for unit in each.machines.values()
+        )
+
+    @cached_property
+    def unit_names(self) -> tuple[tuple[str, str], ...]:
+        """Each unit's reservoir, and its own."""
+        return tuple((self.names[r], unit.name) for r, unit in self.units)
 
     @cached_property
     def signals(self) -> dict[str, Signal]:
@@ -311,6 +325,15 @@ class System(Table):
                 f"reservoirs.{name}.tailwater: at {tail:g} m it leaves no head below a "
                 f"forebay of at most {high:g} m; check the units, head_loss and the river's order"
             )
+        for number, unit in enumerate(reservoir.units, start=1):
+            flows = np.linspace(unit.ranges[0][0], unit.ranges[-1][1], 20)
+            heads = np.full(20, high - tail)
+            most = (MW_PER_FLOW_AND_HEAD * unit.efficiency.over(flows, heads) * flows * heads).max()
+            if unit.min_power > most:
+                raise InputError(
+                    f"reservoirs.{name}.units[{number}].min_power: {unit.min_power:g} MW is more "
+                    f"than the {most:.4g} MW that it makes at the highest head"
+                )
 
     def _check_goal(self, key: str, goal: Goal) -> None:
         self._known(f"{key}.reservoir", goal.reservoir)

@@ -84,10 +84,10 @@ def _places(
             for part in key.split("."):
                 value = getattr(value, part, None)
             yield f"reservoirs.{name}.{key.removesuffix('.fixed')}", value, *meaning
-        for gate in reservoir.gates.values():
+        for gate in reservoir.controls.values():
             for key, kind in _GATE_KEYS.items():
                 value = getattr(gate.limits, key)
-                yield f"reservoirs.{name}.{gate.key}.{key}", value, kind, "schedule", False
+                yield f"reservoirs.{name}.{gate.label}.{key}", value, kind, "schedule", False
         for key, series in reservoir.recorded:
             kind = "volume" if key == "storage" else kind_of(key)
             yield f"reservoirs.{name}.recorded.{key}", series, kind, "record", True

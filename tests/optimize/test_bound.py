@@ -122,8 +122,8 @@ def test_a_miss_that_the_relaxation_can_avoid_stays_unproven():
 
 
 def test_a_relaxation_that_cuts_off_the_plan_gives_no_bound(monkeypatch):
-    generation = plants.generation
-    monkeypatch.setattr(plants, "generation", lambda *given: 0.99 * generation(*given))
+    power_over = plants.power_over
+    monkeypatch.setattr(plants, "power_over", lambda *given: 0.99 * power_over(*given))
     certificate = plan_of(document({"a": pool()}), effort=BOUND).certificate
     assert certificate.bound is None and "cuts off the plan" in certificate.notes[0]
 

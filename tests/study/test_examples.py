@@ -28,7 +28,7 @@ def test_an_example_plans_and_has_a_sound_study(tmp_path, name):
 def test_the_series_are_the_generators(tmp_path):
     root = example_folder("paper").parent
     runpy.run_path(str(root / "generate.py"))["generate"](tmp_path)
-    for name in ("cascade", "seasonal", "ensemble"):
+    for name in ("cascade", "seasonal", "ensemble", "units"):
         made, kept = (pd.read_csv(place / name / "synthetic.csv") for place in (tmp_path, root))
         pd.testing.assert_frame_equal(made, kept, atol=0.11)
 

@@ -7,6 +7,9 @@ from mpc.commands.plan import first_outlook
 from tests.rivers import document, on_disk, pool
 
 CFS = 1 / 0.3048**3
+ASSUMED = (
+    'series.s: nothing gives its unit, so m3/s was assumed; set unit = "m3/s", or whichever it is'
+)
 RAMP = {"reservoir": "up", "max": 5}
 
 
@@ -67,7 +70,9 @@ def test_a_series_in_the_wrong_unit(tmp_path, key, right, factor, note):
     changes |= {} if goals else {key: "s"}
 
     def notes(value):
-        return first_outlook(river(tmp_path, changes, {"s": [value] * 3}, goals)).notes
+        found = first_outlook(river(tmp_path, changes, {"s": [value] * 3}, goals)).notes
+        assert (ASSUMED in found) == (key == "up.inflow")
+        return tuple(note for note in found if note != ASSUMED)
 
     assert notes(right) == ()
     (found,) = notes(right * factor)
@@ -76,7 +81,7 @@ def test_a_series_in_the_wrong_unit(tmp_path, key, right, factor, note):
 
 def test_a_flood_is_no_wrong_unit(tmp_path):
     changes = {"up.inflow": "s", "up.spillway": {"max_flow": 500}}
-    assert mpc.check(river(tmp_path, changes, {"s": [40, 3000, 90]})).notes == ()
+    assert mpc.check(river(tmp_path, changes, {"s": [40, 3000, 90]})).notes == (ASSUMED,)
 
 
 def test_check_plan_and_replay_say_the_same(tmp_path):

@@ -27,6 +27,8 @@ from mpc.control.estimation.level_gauge import correct_volume
 from mpc.control.estimation.level_reading import read_level
 from mpc.control.estimation.power_meter import powers
 from mpc.control.estimation.screening import Screened, screen
+from mpc.control.estimation.unit_states import times_in_state, unit_flows
+from mpc.physics.hydraulics import with_totals
 from mpc.physics.routing import steady_transit
 from mpc.physics.state import State, initial_flows, initial_state
 from mpc.series import Outlook
@@ -42,6 +44,8 @@ def estimate_state(
         return _first_estimate(system, good, flags, outlook)
     since = balance_since(system, last, good, outlook, flags)
     step, flows = since.step, tuple(since.flows)
+    if system.units:
+        flows = tuple(map(unit_flows, system.by_index, flows, last.estimate.flows))
     each = [_corrected(r, last, since, outlook, flags) for r in range(len(flows))]
     volumes, gauges, revisions = zip(*each, strict=True)
 
@@ -51,7 +55,10 @@ def estimate_state(
     outflow = np.array([r.outflow(own) for r, own in zip(system.by_index, flows, strict=True)])
     power = powers(system, working.tolist(), flows, step.meters, step.value_of, flags)
     bias = np.array([gauge.bias for gauge in gauges])
-    state = State(volume, since.state.arriving, outflow, power, bias, fading(system))
+    turbine = np.array([own["turbine"] for own in flows])
+    units = times_in_state(system, flows, last.estimate.state.units, since.steps)
+    known = (since.state.arriving, outflow, power, bias, fading(system))
+    state = State(volume, *known, turbine=turbine, units=units)
     blind, faults = _judge_gauges(system, gauges, flags), tuple(since.faults)
     now = Estimate(outlook.start, state, flows, gauges, tuple(flags), blind, faults, revisions)
     return with_errors(system, last, now)
@@ -66,7 +73,7 @@ def _corrected(
     name, reservoir, nominal = system.names[r], system.by_index[r], system.nominal_flows[r]
     inflow, volume = step.inflow[r], since.state.volume.item(r)
     variance = flow_variance(
-        nominal, inflow, sum(flows.values()) + since.balance.arrived.item(0, r)
+        nominal, inflow, sum(flows[gate] for gate in GATES) + since.balance.arrived.item(0, r)
     )
     change = volume - before.state.volume.item(r)
     unforecast = inflow - (last.inflow[r] + gauge.bias)  # 0 without an inflow meter
@@ -109,9 +116,12 @@ def _first_estimate(
     gauges, meters = [Gauge()] * len(flows), []
     for r, (name, reservoir) in enumerate(system.reservoirs.items()):
         meters.append({q: found[-1].value for (n, q), found in good.items() if n == name and found})
-        if measured := {gate: max(meters[r][gate], 0.0) for gate in GATES if gate in meters[r]}:
-            flows[r] = NO_FLOW | measured
-            state.outflow[r] = reservoir.outflow(flows[r])
+        stated = {f: u.ranges[0][0] * u.initially_on for f, u in reservoir.machines.items()}
+        flows[r] = flows[r] | stated
+        if measured := {f: max(meters[r][f], 0.0) for f in (*GATES, *stated) if f in meters[r]}:
+            totals = with_totals(reservoir, NO_FLOW | stated | measured)
+            flows[r] = unit_flows(reservoir, totals | measured, stated)
+            state.outflow[r], state.turbine[r] = reservoir.outflow(flows[r]), flows[r]["turbine"]
         if reservoir.pool:
             level = read_level(system, r, Gauge(), good, time, state.volume.item(r))
             prior = Prior(state.volume.item(r))
@@ -120,7 +130,8 @@ def _first_estimate(
     power = powers(system, state.volume.tolist(), flows, meters, partial(outlook.at, 0), flags)
     for r, own in enumerate(meters):
         state.power[r] = power[r] if own.keys() & {"power", "turbine"} else state.power[r]
-    state = replace(state, arriving=steady_transit(system, flows))
+    units = times_in_state(system, flows, None, 0)
+    state = replace(state, arriving=steady_transit(system, flows), units=units)
     blind = _judge_gauges(system, gauges, flags)
     return Estimate(time, state, tuple(flows), tuple(gauges), tuple(flags), blind)
 

@@ -40,7 +40,7 @@ class LastStep:
         """The setpoints, as far as the gates are known to follow them; or else the last flows."""
         flows = self.sent[r] or self.held[r]
         for fault in self.before.faults:
-            if fault.confirmed and fault.reservoir == self.system.names[r]:
+            if fault.confirmed and fault.reservoir == self.system.names[r] and fault.flow in GATES:
                 flows = flows | {fault.flow: fault.passes(flows[fault.flow])}
         return flows
 
@@ -131,7 +131,7 @@ def _follows_again(
         metered - fault.passes(setpoint)
     )
     gate, pool = fault.flow, step.system.by_index[r].pool
-    hidden = pool and (_is_empty(step, r) or (gate == "spill" and _is_brimful(step, r)))
+    hidden = pool and (is_empty(step, r) or (gate == "spill" and _is_brimful(step, r)))
     return gate in step.meters[r] and near and not hidden
 
 
@@ -200,7 +200,7 @@ def _crest(step: LastStep, r: int) -> float:
     return step.value_of(reservoir.max_level or math.inf) - tolerance
 
 
-def _is_empty(step: LastStep, r: int) -> bool:
+def is_empty(step: LastStep, r: int) -> bool:
     pool = step.system.by_index[r].pool
     return pool is not None and step.levels[r] < pool.level(pool.empty) + 0.05
 
@@ -221,7 +221,7 @@ def _river_decides(
 ) -> bool:
     """An empty pool gives what it gets, and a full one spills it, whatever the setpoint."""
     if metered < due:
-        return _is_empty(step, r) and not GATES[gate].lifts
+        return is_empty(step, r) and not GATES[gate].lifts
     built_up = metered < 4 * (step.held[r][gate] + step.system.nominal_flows[r])
     full = step.system.by_index[r].pool is None or step.levels[r] > _crest(step, r)
     return gate == "spill" and full and (built_up or fault is not None)

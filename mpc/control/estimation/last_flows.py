@@ -21,6 +21,7 @@ from mpc.control.estimation.inflow_estimate import (
 from mpc.control.estimation.level_reading import Level, measured_volume, read_level
 from mpc.control.estimation.power_meter import flow_from_power
 from mpc.control.estimation.screening import Screened
+from mpc.control.estimation.unit_states import check_units
 from mpc.physics.routing import as_array
 from mpc.physics.state import State
 from mpc.physics.water_balance import Balance, advance, overflow, water_balance
@@ -62,6 +63,7 @@ def balance_since(
         gauges = [gauge._replace(meters=own) for gauge, own in zip(gauges, values, strict=True)]
         known = (held, sent, meters, inflow, read, value_of, last.late, repeated)
         step = LastStep(system, before, *known)
+        step, unit_faults = check_units(step, flags) if system.units else (step, [])
         flows, balance = _as_metered(step, state, last.losses)
         state, sent = _moved_on(state, balance, seconds), [None] * len(flows)
     levels = [
@@ -72,7 +74,7 @@ def balance_since(
 
     misfit, metered = partial(_misfit, step, last, levels, time), flows
     found = reconcile(step, metered, balance, partial(misfit, inflow), flags)
-    flows, faults, disputed, unordered = found
+    flows, faults, disputed, unordered = found._replace(faults=found.faults + unit_faults)
     disputed |= _check_inflow_meters(step, forecast, inflow, partial(misfit, flows=flows), flags)
     if disputed or unordered or flows != metered:
         # Unordered spill goes down the river, but nothing says that it has lowered the pool.
@@ -100,6 +102,9 @@ def _as_metered(
         expected = step.expected(r)
         if "power" in own and "turbine" not in own and step.system.by_index[r].turbine:
             own.update(flow_from_power(step, r, state, expected, own["power"]))
+        expected = expected | {
+            flow: own[flow] for flow in own.keys() & step.system.by_index[r].machines
+        }
         gates.append({gate: max(own.get(gate, flow), 0.0) for gate, flow in expected.items()})
     metered = [r for r, own in enumerate(step.meters) if "spill" in own]
     return advance(step.system, state, gates, np.subtract(step.inflow, losses), metered)

@@ -81,9 +81,9 @@ def _in_range(reservoir: Reservoir, quantity: str, value: float) -> bool:
         low, high = pool.level(pool.empty), pool.level(pool.high)
         top = max(high, reservoir.crest_level or high, reservoir.initial_level or high)
         return low - 1.0 <= value <= top + max(high - pool.level(pool.low), 10.0) / 2
-    most: object = 1e6
-    if quantity in GATES and quantity != "spill":  # any amount can go over a dam
-        most = gate.limits.max_flow if (gate := reservoir.gates.get(quantity)) else 0.0
+    most: object = 1e6  # any amount can go over a dam
+    if (quantity in GATES and quantity != "spill") or quantity in reservoir.machines:
+        most = gate.limits.max_flow if (gate := reservoir.equipment.get(quantity)) else 0.0
     top = 2 * most if isinstance(most, float) else 1e6
     least = -top if quantity in ("power", "inflow") else -min(0.01 * top, 1.0)
     return least <= value <= top

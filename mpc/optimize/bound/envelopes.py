@@ -17,10 +17,10 @@ Function = Callable[[Array], Array]
 
 _INTERVALS = 32
 _CUTS = 9  # on each side that bends outwards, besides the tangent at the plan
-_NO_KNOTS = np.zeros(0)
+NO_KNOTS = np.zeros(0)
 
 
-def samples(low: Array, high: Array, knots: Array = _NO_KNOTS, count: int = _INTERVALS) -> Array:
+def samples(low: Array, high: Array, knots: Array = NO_KNOTS, count: int = _INTERVALS) -> Array:
     """By node: even points and a curve's knots, with the midpoints between them."""
     even = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, count + 1)
     knots = knots[(knots > low.min()) & (knots < high.max())]
@@ -40,16 +40,28 @@ def extremes(values: Array) -> tuple[Array, Array]:
 
 
 def enclose(
-    program: Program, y: Affine, x: Affine, f: Function, knots: Array = _NO_KNOTS, sides: str = "<>"
+    program: Program, y: Affine, x: Affine, f: Function, knots: Array = NO_KNOTS, sides: str = "<>"
 ) -> None:
     """y ≤ f(x), y ≥ f(x), or both."""
     at = samples(*program.range(x), knots)
-    values = f(at)
+    enclose_samples(program, y, x, at, f(at), sides)
+
+
+def enclose_samples(
+    program: Program,
+    y: Affine,
+    x: Affine,
+    at: Array,
+    values: Array,
+    sides: str,
+    on: Affine | float = 1.0,
+) -> None:
+    """Where `on` is 0, x and y are too; in between, this is the perspective of the envelope."""
     for sign in (1 if side == "<" else -1 for side in sides):
         own = sign * values
         for slope, nodes in _slopes(at, own, x.at(program.reference)):
             most = (own - slope[:, None] * at).max(axis=1) + bow(own)
-            program.require((sign * y - slope * x)[nodes], high=most[nodes])
+            program.require((sign * y - slope * x - on * most)[nodes], high=0.0)
 
 
 def cap_surface(

@@ -95,8 +95,7 @@ def _stored_energy(model: LinearModel, program: Program, r: int, datum: float) -
     least, most = extremes(potential(samples(*program.range(now), gamma.origins)))
     phi = program.variable(least, most, potential(now.at(model.x)))
     enclose(program, phi, now, potential, gamma.origins)
-    nodes = np.arange(layout.nodes)
-    change = phi - phi[nodes - 1] * (nodes % layout.steps > 0)
+    change = phi - model.before(phi)
 
     # The error of the rectangle rule is Γ′ ΔV² / 2, and that of the trapezoid rule Γ″ ΔV³ / 12.
     at_end = system.control.head_at == "end"

@@ -8,6 +8,7 @@ from mpc.optimize.bound.envelopes import enclose, extremes, samples
 from mpc.optimize.bound.plants import relax_plant
 from mpc.optimize.bound.pools import flows_times_levels, narrow_pool, relax_pool
 from mpc.optimize.bound.propagation import tighten
+from mpc.optimize.bound.units import relax_commitment
 from mpc.optimize.linear.affine import Affine
 from mpc.optimize.linear.lifted import LinearModel
 from mpc.optimize.linear.program import InfeasibleError, Program
@@ -23,8 +24,8 @@ _LEEWAY = 1e-4  # scaled; by how much rounding may put the plan outside its own 
 
 def find_bound(model: LinearModel) -> tuple[float, Array]:
     """A value that no plan with the same misses can pass, and the relaxation's best point."""
-    program = relax(model, *_with_misses(model))
-    value = _value(model, program)
+    program, start_costs = relax(model, *_with_misses(model))
+    value = _value(model, program) + start_costs
     if not program.violation(program.reference) <= _LEEWAY:
         raise SolveError("the relaxation cuts off the plan itself, so it proves nothing")
     return program.maximize(value)
@@ -39,7 +40,7 @@ def is_unavoidable(model: LinearModel, priority: float) -> bool:
     low, high = low - doubt, high + doubt
     low[ranks > priority], high[ranks > priority] = -np.inf, np.inf
     try:
-        relax(model, low, high).maximize([])
+        relax(model, low, high)[0].maximize([])
     except SolveError as error:
         return isinstance(error, InfeasibleError)
     return False
@@ -50,8 +51,8 @@ def check_size(size: int) -> None:
         raise SolveError(f"it has {size:,} reservoir-steps, and the limit is {MAX_NODES:,}")
 
 
-def relax(model: LinearModel, low: Array, high: Array) -> Program:
-    """Every plan whose rows lie between these limits is a point of it."""
+def relax(model: LinearModel, low: Array, high: Array) -> tuple[Program, list[Affine]]:
+    """Every plan whose rows lie between these limits is a point of it. Also gives the starts."""
     system, layout = model.conditions.system, model.layout
     check_size(len(system.names) * layout.nodes)
     program = model.program(low, high)
@@ -66,9 +67,10 @@ def relax(model: LinearModel, low: Array, high: Array) -> Program:
     times = flows_times_levels(model, program)
     for r in pools:
         relax_pool(model, program, r, times)
+    on, start_costs = relax_commitment(model, program)
     for r in range(len(system.names)):
-        relax_plant(model, program, r, times)
-    return program
+        relax_plant(model, program, r, times, on)
+    return program, start_costs
 
 
 def _require_basin_balances(model: LinearModel, program: Program) -> None:

@@ -13,12 +13,15 @@ from scipy import sparse
 from mpc.optimize.conditions import Conditions
 from mpc.optimize.linear.affine import Affine, columns
 from mpc.optimize.linear.program import Program, Rows
+from mpc.optimize.model.component import Parameter
+from mpc.optimize.model.stage import parts_of
 from mpc.optimize.nlp.layout import Layout, lagged
 from mpc.optimize.nlp.problem import Problem
+from mpc.optimize.nlp.residual import lagrangian
 from mpc.optimize.nlp.solution import Solution
 from mpc.system import Array, Value
 
-_DEPTH = 3  # a definition may use another: power takes a level
+DEPTH = 3  # a definition may use another: power takes a level
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,8 @@ class LinearModel:
     matrix: Any  # the rows' Jacobian there, sparse
     values: Array  # and their values
     slopes: Array  # the stage's Jacobian in the first step
+    gross: Array  # the heads there, by reservoir and node
+    gradient: Array  # of the cost there
     own_rows: int  # entries before the definitions
 
     @property
@@ -47,6 +52,15 @@ class LinearModel:
         number = self.layout.stage.numbers[name, r]
         entries = lagged(self.layout.owner, self.layout.states, number, lag)
         return columns(entries.ravel(), self.layout.stage.variables[number].scale)
+
+    def total(self, name: str, r: int) -> Affine:
+        """The sum of the variables that are a part of it."""
+        variables = self.layout.stage.variables
+        parts = (self(variables[n].name, r) for n in parts_of(variables, (name, r)))
+        return sum(parts, self.constant(0.0))
+
+    def power(self, r: int) -> Affine:
+        return self.total("generation", r) - self.total("consumption", r)
 
     def constant(self, values: Array | float) -> Affine:
         """From numbers by branch and step."""
@@ -79,6 +93,10 @@ class LinearModel:
         supply, flows = self.balance(r)
         return sum((-share * self(*flow) for flow, share in flows.items()), Affine(supply))
 
+    def range(self, variable: Affine) -> tuple[Array, Array]:
+        """Its own bounds."""
+        return variable.at(self.problem.low), variable.at(self.problem.high)
+
     def limits(self) -> tuple[Array, Array]:
         """The least and the most that each row may be."""
         n, problem = self.layout.unknowns, self.problem
@@ -87,31 +105,46 @@ class LinearModel:
         return low, np.where(off | (problem.high[n:] == 0), np.inf, target)
 
     def program(self, low: Array, high: Array) -> Program:
-        """With the rows between these limits."""
-        n, shift = self.layout.unknowns, self.matrix @ self.x - self.values
-        kept = np.isfinite(low) | np.isfinite(high)
-        rows = Rows(self.matrix[kept], (low + shift)[kept], (high + shift)[kept])
-        return Program(self.problem.low[:n], self.problem.high[:n], self.x, rows)
+        n = self.layout.unknowns
+        return Program(self.problem.low[:n], self.problem.high[:n], self.x, self.rows(low, high))
+
+    def rows(self, low: Array, high: Array) -> Rows:
+        """Those that have any of these limits."""
+        shift, kept = self.matrix @ self.x - self.values, np.isfinite(low) | np.isfinite(high)
+        return Rows(self.matrix[kept], (low + shift)[kept], (high + shift)[kept])
+
+    def before(self, value: Affine, lag: int = 1) -> Affine:
+        """So many steps earlier; 0 before the start."""
+        nodes = np.arange(self.layout.nodes)
+        return value[np.maximum(nodes - lag, 0)] * (nodes % self.layout.steps >= lag)
 
 
 def linearize(lifted: Problem, conditions: Conditions, solution: Solution) -> LinearModel:
     """`lifted` has just the outlook's steps."""
     layout, own, theta = lifted.layout, solution.problem.layout, solution.path.thetas[-1]
     stage, count = layout.stage, len(layout.stage.rows)
+    if places := own.stage.places_of(Parameter.RELAXED):
+        relaxed = solution.problem.parameters[places].max()
+        lifted.parameters[stage.places_of(Parameter.RELAXED)] = relaxed
     x = np.zeros(layout.unknowns)
     x[: layout.past] = lifted.low[: layout.past]
     layout.variables(x)[: len(own.owner)] = own.variables(solution.x)[..., : layout.steps]
-    for left in range(_DEPTH, -1, -1):
+    for left in range(DEPTH, -1, -1):
         found = layout.linearization(x[layout.gather], lifted.parameters, theta).T
         if left:
             excess = found[len(own.stage.rows) : count].reshape(-1, *layout.owner.shape[1:])
             layout.variables(x)[len(own.owner) :] -= excess
     _, rows, inputs = stage.linearization
-    places = np.arange(count * layout.nodes).reshape(count, -1)[rows], layout.gather[inputs]
+    where = np.arange(count * layout.nodes).reshape(count, -1)[rows], layout.gather[inputs]
     shape = (count * layout.nodes, layout.unknowns)
-    matrix = sparse.csr_array((found[count:].ravel(), tuple(map(np.ravel, places))), shape)
+    matrix = sparse.csr_array((found[count:].ravel(), tuple(map(np.ravel, where))), shape)
     matrix.eliminate_zeros()
-    own_rows = len(own.stage.rows) * layout.nodes
-    return LinearModel(
-        conditions, lifted, x, matrix, found[:count].ravel(), found[count:, 0], own_rows
+    gross, flows = (
+        solution.output(name)[:, : layout.steps].reshape(layout.nodes, -1).T.copy()
+        for name in ("head", "turbine")
     )
+    for r, reservoir in enumerate(conditions.system.by_index):
+        gross[r] += reservoir.turbine.head_loss.curve.over(flows[r]) if reservoir.turbine else 0.0
+    gradient = lagrangian(lifted, x, np.zeros(shape[0]), theta)[2]
+    known = (matrix, found[:count].ravel(), found[count:, 0], gross, gradient)
+    return LinearModel(conditions, lifted, x, *known, len(own.stage.rows) * layout.nodes)

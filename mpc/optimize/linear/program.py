@@ -57,6 +57,22 @@ class Program:
         matrix.eliminate_zeros()
         self._blocks.append(Rows(matrix, *((x - value.constant) / size for x in (low, high))))
 
+    def require_softly(self, rows: Rows) -> Affine:
+        """Returns the slacks by which the rows may be missed."""
+        count, first = len(rows.low), len(self.low)
+        self.variable(np.zeros(2 * count), np.ones(2 * count), np.zeros(2 * count))
+        self.high[first:] = np.inf
+        matrix, eye = rows.matrix.copy(), sparse.eye_array(count)
+        matrix.resize((count, first))
+        self._blocks.append(rows._replace(matrix=sparse.hstack([matrix, eye, -eye], "csr")))
+        return columns(first + np.arange(count)) + columns(first + count + np.arange(count))
+
+    def require_sum(self, value: Affine, high: float) -> None:
+        matrix = sparse.csr_array(self._gradient([value])[None])
+        self._blocks.append(
+            Rows(matrix, np.array([-np.inf]), high - value.constant.sum(keepdims=True))
+        )
+
     def range(self, value: Affine) -> tuple[Array, Array]:
         """What the variables' bounds allow."""
         low, high = value.constant.copy(), value.constant.copy()

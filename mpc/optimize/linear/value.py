@@ -14,7 +14,7 @@ def earnings(model: LinearModel) -> list[Affine]:
     price = model.given(system.objective.price or 0.0)
     rate = weights * (price if system.objective.maximize == "revenue" else 1.0)
     rate *= system.control.seconds / 3600
-    terms = [rate * (model("generation", s.r) - model("consumption", s.r)) for s in stage.sites]
+    terms = [rate * model.power(s.r) for s in stage.sites]
     moved = ((stage.variables[number], cost) for number, cost in stage.prices)
     return terms + [-cost * weights * model(each.name, each.reservoir) for each, cost in moved]
 

@@ -33,6 +33,7 @@ class Parameter(Enum):
 
     PRICE = "what a nominal plant earns in the step, scaled and weighted by probability"
     TIE_BREAK = "the weight of the tie-breaks, which halves over the horizon"
+    RELAXED = "1 while units may run for a part of a step, and 0 once they are committed"
     AFTER_FIRST = "0 in the first step, whose predecessor is known and not planned; else 1"
 
 
@@ -89,7 +90,7 @@ class Variable:
     cost: float = 0.0  # a tie-break, in the scaled objective; it halves over the horizon
     initial: Data | None = None  # of a state: its value before the first step
     gate: Gate | None = None  # of a setpoint, which can be pinned and which branches share
-    part_of: str | None = None  # the flow that it travels with, if that is not its own name
+    part_of: str | None = None  # the total that it adds to, if that is not its own name
     is_waste: bool = False  # its tie-break also applies while only the misses are minimized
 
 
@@ -105,6 +106,8 @@ class Row:
     defines: str | None = None  # of a row without a rule: the variable that it determines
     is_balance: bool = False  # its multiplier is the value of water
     is_curved: bool = False  # a goal that is not linear in the variables
+    is_equipment: bool = False  # it limits one machine or gate, and not the plant's total
+    while_running: str | None = None  # it holds only where the unit with this flow is committed
     margin: Data = 0.0  # added to the target where the state is in doubt
     floor: float = -np.inf  # a least value that holds anyway, so that it binds nothing
     spread: float = MISS_SPREAD  # see nlp/problem.py

@@ -5,15 +5,13 @@ from typing import Any
 import casadi
 import numpy as np
 
-from mpc.common.units import DENSITY, GRAVITY
+from mpc.common.units import MW_PER_FLOW_AND_HEAD
 from mpc.system import Array
 from mpc.system.curves import Curve, Surface, horner
 from mpc.system.schema.curve_tables import Efficiency
 from mpc.system.schema.storage import Pool
 
 Symbol = Any  # a CasADi expression, or a plain number
-
-MW_PER_FLOW_AND_HEAD = GRAVITY * DENSITY / 1e6
 
 
 def deform(theta: Symbol, linear: Symbol, true: Symbol) -> Symbol:
@@ -70,3 +68,9 @@ def _select(origins: Array, x: Symbol, rows: Any) -> list[Symbol]:
         sum((casadi.SX(within) * entry for within, entry in zip(inside, column, strict=True)), 0)
         for column in rows.T.tolist()
     ]
+
+
+def ramp(x: Symbol, rounding: float) -> Symbol:
+    """max(x, 0), with a parabola in place of its corner."""
+    began, ended = x + rounding, x - rounding
+    return ((began >= 0) * began**2 - (ended >= 0) * ended**2) / (4 * rounding)

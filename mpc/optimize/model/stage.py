@@ -24,13 +24,14 @@ from mpc.optimize.model.components.goal import define_goal
 from mpc.optimize.model.components.head import define_head
 from mpc.optimize.model.components.level_limit import define_level_limit, define_risk_margin
 from mpc.optimize.model.components.moves import define_move_costs, define_move_suppression
+from mpc.optimize.model.components.plant_pins import define_plant_pins
 from mpc.optimize.model.components.pool import define_pool
-from mpc.optimize.model.components.pump import define_pump
+from mpc.optimize.model.components.pump import define_pumps
 from mpc.optimize.model.components.ramp_limit import define_ramp_limit
 from mpc.optimize.model.components.reach import define_reach
 from mpc.optimize.model.components.revenue import define_revenue
 from mpc.optimize.model.components.spillway import define_overflow, define_spillway
-from mpc.optimize.model.components.turbine import define_turbine
+from mpc.optimize.model.components.turbine import define_turbines
 from mpc.optimize.model.components.water_balance import define_water_balance
 from mpc.optimize.model.equations import Symbol
 from mpc.optimize.model.nominal import Site, mean_plant_power, sites_of
@@ -51,10 +52,11 @@ def list_components(system: System, sites: Sequence[Site]) -> Iterator[Component
         yield from define_water_balance(site)
         yield from define_overflow(site)
         yield from define_head(site)
-        yield from define_turbine(site)
+        yield from define_turbines(site)
         yield from define_spillway(site)
         yield from define_diversion(site)
-        yield from define_pump(site)
+        yield from define_pumps(site)
+        yield from define_plant_pins(site)
         yield from define_move_costs(site)
         yield from define_move_suppression(site)
         yield from define_flood_limit(site)
@@ -88,15 +90,19 @@ class Stage:
     inputs: tuple[tuple[int, int], ...]  # variable, and how many steps back
     parameters: tuple[tuple[ParameterName, int], ...]  # likewise
     model: casadi.Function  # inputs, parameters, θ -> cost, rows
-    outputs: casadi.Function  # inputs, parameters, θ -> OUTPUTS of each reservoir, then rows
+    outputs: casadi.Function  # inputs, parameters, θ -> OUTPUTS; units' flow and power; rows
+
+    def places_of(self, name: ParameterName) -> list[int]:
+        """Among the parameters; none if nothing uses it."""
+        return [place for place, (own, _) in enumerate(self.parameters) if own is name]
 
     @cached_property
     def lagrangian(self) -> casadi.Function:
-        """inputs, parameters then multipliers, θ -> rows, then the Lagrangian's gradient."""
+        """inputs, parameters then multipliers, θ -> cost, rows, the Lagrangian's gradient."""
         x, parameters, theta = self.model.sx_in()
         cost, rows = self.model(x, parameters, theta)
         y = casadi.SX.sym("y", rows.numel())
-        found = _column([rows, casadi.gradient(cost + casadi.dot(y, rows), x)])
+        found = _column([cost, rows, casadi.gradient(cost + casadi.dot(y, rows), x)])
         given = [x, casadi.vertcat(parameters, y), theta]
         return casadi.Function("lagrangian", given, [found], {"cse": True})
 
@@ -135,6 +141,8 @@ def build_stage(system: System, lifted: bool = False) -> Stage:
     values = [row.expression(step) / row.scale for row in rows]
     cost = sum(each.cost(step) for each in components)
     outputs = [step(name, site.r) for site in sites for name in OUTPUTS]
+    for r, unit in system.units:
+        outputs += [step(unit.flow, r), (-1 if unit.lifts else 1) * step(f"{unit.flow}_power", r)]
     symbols = [_column(step.inputs.values()), _column(step.parameters.values()), step.theta]
     tie_breaks = (item for each in components for item in each.tie_breaks.items())
     return Stage(
@@ -143,19 +151,27 @@ def build_stage(system: System, lifted: bool = False) -> Stage:
         variables,
         numbers,
         rows,
-        tuple((numbers[key], data) for key, data in tie_breaks if key in numbers),
+        tuple((number, data) for key, data in tie_breaks for number in parts_of(variables, key)),
         tuple((numbers[key], price) for each in components for key, price in each.prices.items()),
         tuple(
             (number, left)
             for left in (left for each in components for left in each.water_left)
-            for number, variable in enumerate(variables)
-            if left.variable == (variable.part_of or variable.name, variable.reservoir)
+            for number in parts_of(variables, left.variable)
         ),
         tuple((numbers[key], lag) for key, lag in step.inputs),
         tuple(step.parameters),
         casadi.Function("stage", symbols, [_column([cost]), _column(values)], {"cse": True}),
         casadi.Function("outputs", symbols, [_column(outputs + values)], {"cse": True}),
     )
+
+
+def parts_of(variables: Sequence[Variable], total: Key) -> list[int]:
+    """The variables that add up to it."""
+    return [
+        n
+        for n, each in enumerate(variables)
+        if (each.part_of or each.name, each.reservoir) == total
+    ]
 
 
 def _lift(components: Sequence[Component]) -> list[Component]:

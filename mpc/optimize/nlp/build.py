@@ -7,7 +7,7 @@ from mpc.optimize.model.component import Parameter, resolve
 from mpc.optimize.nlp.layout import Layout
 from mpc.optimize.nlp.objective import set_objective
 from mpc.optimize.nlp.problem import Problem
-from mpc.system import GATES, InputError
+from mpc.system import InputError
 from mpc.system.rules import PHYSICS
 
 # The weight of a missed rule, in the scaled objective, where a plant earns about 1 in a step. It is
@@ -36,10 +36,8 @@ def problem_template(layout: Layout) -> Problem:
         if not callable(row.target):
             layout.rows(target)[number] = row.target / row.scale
     parameters = np.ones((len(stage.parameters), layout.branches, layout.steps))
-    if (Parameter.AFTER_FIRST, 0) in stage.parameters:
-        parameters[stage.parameters.index((Parameter.AFTER_FIRST, 0)), :, 0] = 0.0
-    if (Parameter.TIE_BREAK, 0) in stage.parameters:
-        parameters[stage.parameters.index((Parameter.TIE_BREAK, 0))] = fading
+    parameters[stage.places_of(Parameter.AFTER_FIRST), :, 0] = 0.0
+    parameters[stage.places_of(Parameter.TIE_BREAK)] = fading
     return Problem(layout, parameters, linear, low, high, target)
 
 
@@ -89,18 +87,20 @@ def _set_bounds(problem: Problem, conditions: Conditions) -> None:
             high[number] = variable.high(conditions) / variable.scale
     for pin in sorted(conditions.pins, key=lambda pin: pin.at_most):
         r = names.index(pin.reservoir) if pin.reservoir in names else -1
-        if pin.flow not in GATES or (pin.flow, r) not in stage.numbers or not pin.value >= 0:
+        reservoir = stage.sites[r].reservoir
+        if r < 0 or pin.flow not in reservoir.equipment or not pin.value >= 0:
             raise InputError(f"cannot pin {pin.flow} of {pin.reservoir} at {pin.value:g} m3/s")
         span = outlook.steps_within(pin.start, pin.end)
         low = layout.variables(problem.low)[..., : outlook.steps]
-        if pin.at_most:
-            number = stage.numbers[pin.flow, r]
-            for bound in (low[number, :, span], high[number, :, span]):
-                np.minimum(bound, pin.value / stage.variables[number].scale, out=bound)
-            continue
-        for flow, value in pin.holds.items():
-            if gate := stage.sites[r].reservoir.gates.get(flow):
-                number, limits = stage.numbers[flow, r], gate.limits
-                most = outlook.by_member(limits.max_flow) * outlook.by_member(limits.availability)
-                held = np.broadcast_to(np.minimum(value, most), high[number].shape)[:, span]
-                low[number, :, span] = high[number, :, span] = held / stage.variables[number].scale
+        for flow, value in ({pin.flow: pin.value} if pin.at_most else pin.holds).items():
+            if flow not in reservoir.controls:
+                continue
+            number, limits = stage.numbers[flow, r], reservoir.controls[flow].limits
+            scale = stage.variables[number].scale
+            if pin.at_most:
+                for bound in (low[number, :, span], high[number, :, span]):
+                    np.minimum(bound, value / scale, out=bound)
+                continue
+            most = outlook.by_member(limits.max_flow) * outlook.by_member(limits.availability)
+            held = np.broadcast_to(np.minimum(value, most), high[number].shape)[:, span]
+            low[number, :, span] = high[number, :, span] = held / scale

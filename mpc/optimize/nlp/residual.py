@@ -3,6 +3,16 @@
 import numpy as np
 
 from mpc.optimize.nlp.problem import LARGE_MULTIPLIER, LARGE_VARIABLE, Point, Problem
+from mpc.system import Array
+
+
+def lagrangian(problem: Problem, x: Array, y: Array, theta: float) -> tuple[float, Array, Array]:
+    """The cost, the rows, and the gradient of cost + y · rows."""
+    layout, n, count = problem.layout, len(x), 1 + len(problem.layout.stage.rows)
+    given = np.concatenate([each.reshape(-1, layout.nodes) for each in (problem.parameters, y)])
+    found = layout.lagrangian(x[layout.gather], given, theta).T
+    gradient = problem.linear[:n] + np.bincount(layout.gather.ravel(), found[count:].ravel(), n)
+    return float(found[0].sum() + problem.linear[:n] @ x), found[1:count].ravel(), gradient
 
 
 def kkt_residual(problem: Problem, point: Point, theta: float) -> float:
@@ -10,11 +20,7 @@ def kkt_residual(problem: Problem, point: Point, theta: float) -> float:
     layout, n = problem.layout, problem.layout.unknowns
     on = np.isfinite(problem.target[n:])
     x, y = point[0, :n], np.where(on, point[0, n:], 0.0)
-    parameters = problem.parameters.reshape(-1, layout.nodes)
-    given = np.concatenate([parameters, y.reshape(-1, layout.nodes)])
-    found = layout.lagrangian(x[layout.gather], given, theta).T
-    rows, slopes = found[: len(layout.stage.rows)].ravel(), found[len(layout.stage.rows) :]
-    gradient = problem.linear[:n] + np.bincount(layout.gather.ravel(), slopes.ravel(), n)
+    _, rows, gradient = lagrangian(problem, x, y, theta)
     miss = np.where(on, rows - problem.target[n:], 0.0)
     force = max(1.0, np.abs(y).max() / LARGE_MULTIPLIER)
     size = max(1.0, max(np.abs(x).max(), np.abs(miss).max()) / LARGE_VARIABLE)

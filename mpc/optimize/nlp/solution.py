@@ -22,6 +22,7 @@ class Solution:
     path: Path
     x: Array  # the layout's unknowns
     outputs: Array  # by branch, step, reservoir and entry of OUTPUTS
+    units: Array  # by branch, step and unit: its flow and its power
     rows: Array  # the rows' values, flat
 
     @property
@@ -54,4 +55,6 @@ def evaluate(problem: Problem, path: Path) -> Solution:
     outputs = layout.outputs(x[layout.gather], problem.parameters, path.thetas[-1])
     count = len(layout.stage.sites) * len(OUTPUTS)
     by_reservoir = outputs[:, :count].reshape(layout.branches, layout.steps, -1, len(OUTPUTS))
-    return Solution(problem, path, x, by_reservoir, outputs[:, count:].T.ravel())
+    rest = outputs.shape[1] - len(layout.stage.rows)
+    by_unit = outputs[:, count:rest].reshape(layout.branches, layout.steps, (rest - count) // 2, 2)
+    return Solution(problem, path, x, by_reservoir, by_unit, outputs[:, rest:].T.ravel())

@@ -1,12 +1,12 @@
 """What one cycle leaves for the next to start from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
 
 from mpc.optimize.conditions import Conditions
-from mpc.optimize.model.scenario_tree import Tree
+from mpc.optimize.model.scenario_tree import Index, Tree
 from mpc.optimize.nlp.layout import Layout
 from mpc.optimize.nlp.problem import Point
 from mpc.system.stored import Floats, Integers
@@ -20,13 +20,18 @@ class WarmStart:
     start: datetime
     members: Integers
     values: Floats  # by variable or row, branch and step
+    running: Integers = field(default_factory=lambda: np.zeros(0, np.intp))  # by machine and step
 
 
-def keep_warm_start(conditions: Conditions, tree: Tree, layout: Layout, origin: Point) -> WarmStart:
+def keep_warm_start(
+    conditions: Conditions, tree: Tree, layout: Layout, origin: Point, running: Index
+) -> WarmStart:
     values = origin[0, layout.past :].reshape(-1, layout.branches, layout.steps).copy()
     if layout.branches > 1:  # the next tree may share other decisions
         values[: len(layout.owner)] = origin[0, layout.owner]
-    return WarmStart(conditions.system.version, conditions.outlook.start, tree.members, values)
+    return WarmStart(
+        conditions.system.version, conditions.outlook.start, tree.members, values, running
+    )
 
 
 def shift_warm_start(

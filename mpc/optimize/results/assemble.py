@@ -53,4 +53,6 @@ def assemble_plan(
         certificate,
         notes,
         warm,
+        system.unit_names,
+        solution.units[:, : outlook.steps],
     )

@@ -1,6 +1,7 @@
 """Read a plan's reasons from its multipliers, in the user's own names."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from mpc.optimize.plan import Explanation, expectation
 from mpc.optimize.strategy.priorities import LexicographicResult
 from mpc.system import format_time
 from mpc.system.schema.gates import Gate
+from mpc.system.schema.units import Unit
 
 ZERO_MULTIPLIER = 1e-6  # the barrier leaves smaller ones on constraints that do not bind
 _ECHOES_PENALTY = PENALTY / 20  # no price of water is this high, in the scaled objective
@@ -59,10 +61,10 @@ def limiting_key(conditions: Conditions, gate: Gate, step: int) -> str:
     """The key of the system file that sets a flow's upper bound in a step."""
     _, availability, max_power, _ = gate.limits
     if conditions.outlook.at(step, availability) < 1:
-        return f"{gate.key}.availability"
+        return f"{gate.label}.availability"
     if max_power is not None and conditions.outlook.at(step, max_power) == 0:
-        return f"{gate.key}.max_power"
-    return f"{gate.key}.max_flow"
+        return f"{gate.label}.max_power"
+    return f"{gate.label}.max_flow"
 
 
 def _bound_flows(conditions: Conditions, problem: Problem, solution: Solution) -> list[list[str]]:
@@ -71,7 +73,11 @@ def _bound_flows(conditions: Conditions, problem: Problem, solution: Solution) -
     bound: list[list[str]] = [[] for _ in names]
     for number, variable in enumerate(layout.stage.variables):
         entry, r = layout.past + number * layout.nodes, variable.reservoir
-        if variable.gate and solution.x.item(entry) >= problem.high.item(entry):
+        if isinstance(unit := variable.gate, Unit) and solution.x.item(entry) < problem.high.item(
+            entry
+        ):
+            bound[r] += _holding(conditions, r, unit, solution.x.item(entry) * variable.scale)
+        elif variable.gate and solution.x.item(entry) >= problem.high.item(entry):
             flow = solution.x.item(entry) * variable.scale
             pins = [pin for pin in conditions.pins_now(names[r]) if pin.flow == variable.name]
             caps = [pin for pin in pins if pin.at_most and math.isclose(pin.value, flow)]
@@ -80,6 +86,18 @@ def _bound_flows(conditions: Conditions, problem: Problem, solution: Solution) -
                 f"{pin.cause} {pin.flow}" if pin else limiting_key(conditions, variable.gate, 0)
             )
     return bound
+
+
+def _holding(conditions: Conditions, r: int, unit: Unit, flow: float) -> Iterator[str]:
+    """The keys that hold a unit where it is, below its capacity."""
+    if conditions.locked(
+        conditions.system.unit_names.index((conditions.system.names[r], unit.name))
+    ):
+        yield f"{unit.label}.{'min_up' if flow else 'min_down'}"
+    if math.isclose(flow, unit.ranges[0][0]):
+        yield f"{unit.label}.min_flow"
+    elif flow and any(math.isclose(flow, edge) for zone in unit.forbidden for edge in zone):
+        yield f"{unit.label}.forbidden"
 
 
 def _water_values(result: LexicographicResult, money: float) -> list[float | None]:

@@ -9,7 +9,7 @@ from mpc.optimize.plan import expectation
 from mpc.physics.future_value import storages, worth
 from mpc.physics.water_balance import Balance
 from mpc.system import GATES, Array
-from mpc.system.results import COLUMNS, move_costs, net_of_moves, totals
+from mpc.system.results import COLUMNS, count_starts, move_costs, net_of, net_of_starts, totals
 
 _SETPOINTS = slice(len(GATES), 2 * len(GATES))  # in OUTPUTS
 # Each column that a component gives, with its place in OUTPUTS.
@@ -55,8 +55,12 @@ def plan_totals(
             np.dot(weights, worth(storages(system), conditions.future_slopes[:, -1], left))
         )
     sums = totals(system, power, price, water)
+    if system.units:
+        flows = solution.units[:, : conditions.outlook.steps, :, 0]
+        starts = expectation(weights, count_starts(flows, conditions.state.units > 0))
+        sums = net_of_starts(system, sums, starts)
     if not system.prices_moves:
         return sums
     setpoints = solution.outputs[:, : conditions.outlook.steps, :, _SETPOINTS]
     costs = [move_costs(system, flows, conditions.state.gates) for flows in setpoints]
-    return net_of_moves(sums, float(np.dot(weights, costs)))
+    return net_of(sums, "move_costs", float(np.dot(weights, costs)))

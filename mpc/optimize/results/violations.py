@@ -13,6 +13,7 @@ from mpc.optimize.nlp.solution import Solution
 from mpc.optimize.results.explanations import limiting_key
 from mpc.optimize.strategy.priorities import SIGNIFICANT_MULTIPLIER, LexicographicResult
 from mpc.system import Array, Violation
+from mpc.system.schema.units import Unit
 
 
 class _Obstacle(NamedTuple):
@@ -89,7 +90,7 @@ def _obstacles(
 
 
 def _bounds(conditions: Conditions, problem: Problem, solution: Solution) -> Iterator[_Obstacle]:
-    """Each flow's pump mode, pins and capacity."""
+    """Each flow's commitment, pins and capacity."""
     layout, outlook = problem.layout, conditions.outlook
     entries = layout.owner[..., : outlook.steps]
     gradient, by_mode = solution.path.end.gradient, solution.problem.high < problem.high
@@ -98,7 +99,11 @@ def _bounds(conditions: Conditions, problem: Problem, solution: Solution) -> Ite
             continue
         r, slopes, shut = variable.reservoir, gradient[own], by_mode[own]
         name, free = conditions.system.names[r], (-slopes * ~shut).max(axis=0)
-        yield _Obstacle((-slopes * shut).max(axis=0), r, f"{name} cannot pump and generate at once")
+        held = np.maximum(-slopes * shut, slopes * (solution.problem.low[own] > problem.low[own]))
+        why = f"{name} cannot pump and generate at once"
+        if isinstance(variable.gate, Unit):
+            why = f"the ranges and least times of the units of {name}"
+        yield _Obstacle(held.max(axis=0), r, why)
         for pin in conditions.pins:
             if (pin.reservoir, pin.flow) == (name, variable.name):
                 span, pressure = outlook.steps_within(pin.start, pin.end), np.zeros_like(free)

@@ -1,1 +1,1 @@
-"""Which problems are solved, in which order: continuation, priorities and pump modes."""
+"""Which problems are solved, in which order: continuation, priorities and other starts."""

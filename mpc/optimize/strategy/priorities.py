@@ -28,6 +28,8 @@ _CURVED_RELAXATION = 1e-4  # of the miss: curved limits that only touch have no 
 _SMALLER = 1e-3  # a miss must differ by this share to count as another
 _NEGLIGIBLE = 0.01  # of a miss: what the multipliers of all curved rows together may explain
 
+_NO_MONEY = (Parameter.AFTER_FIRST, Parameter.RELAXED)
+
 _Attempts = Sequence[tuple[float, Callable[[Problem], Solution]]]
 """Ways to solve a problem, each with a factor on the penalty of the rows that are to hold."""
 
@@ -119,7 +121,7 @@ def _only_misses(problem: Problem, rows: Array) -> Problem:
     layout = problem.layout
     parameters, linear = problem.parameters.copy(), np.zeros(layout.size)
     for values, (name, _) in zip(parameters, layout.stage.parameters, strict=True):
-        if not isinstance(name, str) and name is not Parameter.AFTER_FIRST:  # all else is money
+        if not isinstance(name, str) and name not in _NO_MONEY:
             values[:] = 0.0
     for costs, variable in zip(layout.variables(linear), layout.stage.variables, strict=True):
         costs[:] = variable.cost if variable.is_waste else 0.0

@@ -12,20 +12,16 @@ from mpc.physics.state import State, initial_state
 from mpc.series import Outlook
 from mpc.service.child_process import ChildDiedError, ChildProcess
 from mpc.system import NoResultError, System, build_system, parse_time
+from mpc.system.load import build_stored_system
 
 STARTUP = 180.0  # s that the process may take to load, and the first time to compile, its solver
-_TINY = {
-    "control": {"step": "1h", "horizon": "2h", "start": "2024-01-01"},
-    "reservoirs": {
-        "pool": {
-            "min_level": 10,
-            "max_level": 20,
-            "initial_level": 15,
-            "storage": {"area": 1e5, "bottom": 0},
-            "tailwater": 0,
-            "turbine": {"max_flow": 10, "efficiency": 0.9},
-        }
-    },
+_TINY_TURBINE = {"max_flow": 10, "efficiency": 0.9}
+_TINY_POOL: dict[str, Any] = {
+    "min_level": 10,
+    "max_level": 20,
+    "initial_level": 15,
+    "storage": {"area": 1e5, "bottom": 0},
+    "tailwater": 0,
 }
 _planners: list[Planner] = []  # in the child: the one in force
 
@@ -78,7 +74,7 @@ class SolverProcess:
             raise SolverLostError("the solver's process is still starting")
         self.wait_until_ready()
         allowed = self._budget / (2 if warm else 1)  # leave the cold solve its turn
-        began = monotonic()
+        began, effort = monotonic(), effort._replace(seconds=allowed / 2)
         try:
             asked = self.child.submit(_plan, state, outlook, tuple(pins), warm, theta, effort)
             return self._result(asked, allowed, f"gave no answer in {allowed:.3g} s")
@@ -116,11 +112,14 @@ class SolverProcess:
 
 
 def _load(document: dict[str, Any], path: Path) -> None:
-    if not _planners:  # load or compile the solver now, while no deadline runs
-        tiny = build_system(_TINY)
-        outlook = Outlook(parse_time("2024-01-01"), tiny.control.step, tiny.control.steps, {})
-        Planner(tiny).plan(initial_state(tiny), outlook)
-    _planners[:] = [Planner(build_system(document, path))]
+    planner = Planner(build_stored_system(document, path))
+    # Load or compile all that it will need now, while no deadline runs.
+    switches = any(r.machines or (r.turbine and r.pump) for r in planner.system.by_index)
+    pool = _TINY_POOL | ({"units": [_TINY_TURBINE]} if switches else {"turbine": _TINY_TURBINE})
+    tiny = build_system({"control": {"step": "1h", "horizon": "2h"}, "reservoirs": {"pool": pool}})
+    outlook = Outlook(parse_time("2024-01-01"), tiny.control.step, tiny.control.steps, {})
+    Planner(tiny).plan(initial_state(tiny), outlook)
+    _planners[:] = [planner]
 
 
 def _plan(*arguments: Any) -> Plan:

@@ -48,8 +48,8 @@ def _at_the_start(system: System) -> Iterator[str]:
         "the river below starts dry, and nothing arrives until travel_time has passed",
     )
     for goal in system.goals:
-        if (quantity := RAMPS.get(goal.quantity)) in ("outflow", "power"):
-            key = f"initial_{quantity}"
+        if (quantity := RAMPS.get(goal.quantity)) in ("outflow", "power", "turbine"):
+            key = "initial_power" if quantity == "power" else "initial_outflow"
             unknown = [
                 name
                 for name, r in system.reservoirs.items()

@@ -9,7 +9,7 @@ from mpc.physics import hydraulics
 from mpc.series import Outlook
 from mpc.study.replay.violations import LEVEL_TOLERANCE, Columns, Why, find_misses
 from mpc.system import Array, System, format_time
-from mpc.system.results import totals
+from mpc.system.results import count_starts, net_of_starts, totals
 
 _LOAD = 0.8  # of max_flow: where a turbine is taken to run when stored water is valued
 
@@ -22,6 +22,7 @@ class Run:
     water_before: Array  # m³ in each reservoir and on its way to it
     water_after: Array
     why: Why
+    units: Array | None = None  # flow and power by step and unit; a record has none
 
 
 def account(system: System, actuals: Outlook, run: Run, final: bool) -> dict[str, Any]:
@@ -35,6 +36,12 @@ def account(system: System, actuals: Outlook, run: Run, final: bool) -> dict[str
     worth = stored_worth(system, actuals)
     earned = sums["revenue" if system.objective.maximize == "revenue" else "energy_mwh"]
     spill = np.nansum(run.columns["spill_m3s"], axis=0) * seconds
+    if system.units and run.units is not None:
+        starts = count_starts(
+            run.units[..., 0], np.array([u.initially_on for _, u in system.units])
+        )
+        sums = net_of_starts(system, sums, starts)
+        earned -= sums["start_costs"]
     violations, hours = find_misses(system, actuals, run.columns, run.why, final)
     return {
         "name": system.name,
@@ -45,7 +52,7 @@ def account(system: System, actuals: Outlook, run: Run, final: bool) -> dict[str
         "spill_m3": float(spill.sum()),
         "stored_mwh": float(gained @ mwh),
         "adjusted_value": earned + float(gained @ worth),
-        "adjustment": _method(system),
+        "adjustment": _method(system) + " The start costs are taken off." * ("starts" in sums),
         **hours,
         "violations": violations,
         "reservoirs": {

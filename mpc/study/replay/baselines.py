@@ -25,7 +25,7 @@ from mpc.study.replay.cycle_log import CycleLog, LogEntry
 from mpc.study.replay.simulation import Simulation
 from mpc.study.replay.skill import forecast_skill
 from mpc.system import InputError
-from mpc.system.results import net_of_moves
+from mpc.system.results import net_of
 from mpc.system.schema.gates import FLOW_COLUMNS
 
 TITLES = {
@@ -129,7 +129,7 @@ def _policy_run(
     summary = account(simulation.system, simulation.actuals, run, simulation.final)
     cycles = cycle_log.cycles()
     if simulation.system.prices_moves:
-        summary |= net_of_moves(summary, costs := cycle_log.movement.costs)
+        summary |= net_of(summary, "move_costs", costs := cycle_log.movement.costs)
         summary["adjusted_value"] -= costs
         summary["adjustment"] += " The move costs are taken off."
     summary |= {"controller": cycle_log.policy, "forecast": forecast, "knew": knew}

@@ -13,7 +13,6 @@ from mpc.control import Controller, Cycle, Previous, Received, run_cycle
 from mpc.optimize import Effort, Plan, Planner, SolveError, SolverChoice
 from mpc.optimize.planner import USUAL
 from mpc.physics import hydraulics
-from mpc.physics.routing import by_gate
 from mpc.physics.state import initial_flows, initial_state
 from mpc.series import Forecaster, Inputs, Outlook, actual
 from mpc.study.replay.accounting import Run
@@ -94,7 +93,7 @@ def follow(simulation: Simulation, plan: Plan, progress: Progress | None) -> Run
     """Apply a plan's setpoints, with no correction but to spill what a turbine cannot take."""
 
     def decide(step: int, *_: object) -> Sequence[GateFlows]:
-        return by_gate(plan.schedule[step])
+        return plan.setpoints(step)
 
     def why(rule: Rule, step: int) -> Reason:
         for v in plan.violations:
@@ -119,6 +118,10 @@ def _with_excess_spilled(
                 continue
             truth = dict(zip(plant.columns, outcome.truth[r].tolist(), strict=True))
             flows = {gate: truth[column] for gate, column in FLOW_COLUMNS.items()}
+            if reservoir.units:  # each keeps its order, and what they lack together is spilled
+                lacking = max(gates[r]["turbine"] - flows["turbine"], 0.0)
+                mended[r] = gates[r] | {"spill": gates[r]["spill"] + round(lacking, 6)}
+                continue
             gross = truth["head_m"] + reservoir.turbine.head_loss.curve(flows["turbine"])
             most = hydraulics.capacity(reservoir, truth["level_m"], gross, flows, value_of)
             turbine = min(gates[r]["turbine"], most["turbine"])
@@ -142,6 +145,7 @@ def _drive(
     gates: Sequence[GateFlows] = initial_flows(simulation.system)
     before = np.array(plant.water_left(state))
     truth = np.empty((simulation.steps, len(simulation.system.names), len(plant.columns)))
+    units = np.empty((simulation.steps, len(simulation.system.units), 2))
     for step in range(simulation.steps):
         sent = decide(step, state.time, readings) or gates  # without setpoints they stay put
         gates = [new or old for new, old in zip(sent, gates, strict=True)]
@@ -150,7 +154,9 @@ def _drive(
         else:
             outcome = plant.advance(state, gates, actuals)
         state, truth[step], readings = outcome.state, outcome.truth, outcome.readings
+        if outcome.units:
+            units[step] = outcome.units
         if progress:
             progress(step + 1, simulation.steps)
     columns = dict(zip(plant.columns, np.moveaxis(truth, 2, 0), strict=True))
-    return Run(columns, before, np.array(plant.water_left(state)), why)
+    return Run(columns, before, np.array(plant.water_left(state)), why, units)

@@ -20,9 +20,9 @@ from mpc.study.replay.comparison import add_baselines, baselines_for, count_runs
 from mpc.study.replay.cycle_log import Spread
 from mpc.study.replay.simulation import Simulation, set_up_simulation
 from mpc.system import InputError, System, load_system
-from mpc.system.results import tidy
+from mpc.system.results import tidy, unit_table
 
-FILES = ("trajectory.csv", "cycles.csv", "summary.json", "report.html")
+FILES = ("trajectory.csv", "cycles.csv", "summary.json", "report.html", "units.csv")
 
 _CONTROLLERS = tuple(name for name in TITLES if name != "record")
 
@@ -35,19 +35,22 @@ class Replay:
     summary: dict[str, Any]
     _actuals: Outlook = field(repr=False)
     _widest: Spread | None = field(default=None, repr=False)
+    unit_schedule: pd.DataFrame | None = None  # what the units did: a row per step and unit
 
     def write(self, out: str | Path, units: str = "metric") -> None:
         """Write the two tables, the summary and the report into a folder."""
         trajectory, cycles = (Path(out) / name for name in FILES[:2])
         write_csv(self.trajectory, trajectory)
         write_csv(self.cycles, cycles)
+        if self.unit_schedule is not None:
+            write_csv(self.unit_schedule, Path(out) / FILES[4])
         self.write_summary(out, units)
 
     def write_summary(self, out: str | Path, units: str = "metric") -> None:
         """Write just the summary and the report, which are all that a baseline changes."""
         from mpc.study.reports.replay_and_plan import write_replay_report
 
-        summary, report = (Path(out) / name for name in FILES[2:])
+        summary, report = (Path(out) / name for name in FILES[2:4])
         write_json(self.summary, summary)
         shown = (self.system, self.summary, self.trajectory, self._actuals, self._widest)
         write_replay_report(*shown, report, units)
@@ -111,7 +114,14 @@ def as_replay(simulation: Simulation, policy: PolicyRun) -> Replay:
     notes = [*system_notes(simulation.inputs, actuals), *_assumed_crests(system, trajectory)]
     notes += recorded.derivations(system)
     summary["notes"] = list(dict.fromkeys([*summary["notes"], *notes]))
-    return Replay(system, trajectory, policy.cycles, summary, actuals, policy.cycle_log.widest)
+    units = None
+    if system.units and policy.run.units is not None:
+        units = unit_table(
+            system.unit_names, simulation.start, system.control.step, policy.run.units
+        )
+    return Replay(
+        system, trajectory, policy.cycles, summary, actuals, policy.cycle_log.widest, units
+    )
 
 
 def _assumed_crests(system: System, trajectory: pd.DataFrame) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpc.physics.state import initial_state
 from mpc.series import Outlook
 from mpc.system import Array, Rule, System, rules_of
 from mpc.system.schema.gates import FLOW_COLUMNS
@@ -46,8 +47,9 @@ def shortfall(system: System, rule: Rule, actuals: Outlook, columns: Columns) ->
     largest = np.nan_to_num(np.abs(values)).max()
     tolerance = LEVEL_TOLERANCE if quantity == "level" else 1e-3 + _TOLERANCE * largest
     if rule.is_ramp:
-        before = np.array([getattr(r, f"initial_{quantity}") for r in reservoirs], dtype=float)
-        values = np.diff(values, prepend=before.sum())
+        before = np.array([r.initial_level for r in system.by_index], dtype=float)
+        before = before if quantity == "level" else getattr(initial_state(system), quantity)
+        values = np.diff(values, prepend=before[plants].sum())
     misses = {"min": bound - values, "max": values - bound, "target": np.abs(values - bound)}
     return np.where(misses[rule.sense] > tolerance, misses[rule.sense], 0.0)
 

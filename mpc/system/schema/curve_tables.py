@@ -132,6 +132,11 @@ class Efficiency(Table):
         curve = self.curve
         return curve(flow, head) if isinstance(curve, Surface) else curve(flow)
 
+    @property
+    def knots(self) -> Array:
+        """The flows at which the curve's pieces begin."""
+        return self.curve.x_origins if isinstance(self.curve, Surface) else self.curve.origins
+
     def over(self, flow: Array, head: Array) -> Array:
         curve = self.curve
         return curve.over(flow, head) if isinstance(curve, Surface) else curve.over(flow)

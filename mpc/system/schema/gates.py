@@ -37,6 +37,11 @@ class Gate(Table):
     def limits(self) -> Limits:
         raise NotImplementedError
 
+    @property
+    def label(self) -> str:
+        """How messages name it, before one of its keys."""
+        return self.key
+
 
 class Outlet(Gate):
     """A gate that may send its water elsewhere than down the river."""
@@ -119,7 +124,10 @@ GATES: dict[str, type[Gate]] = {
 """By the name of its flow. Stored arrays follow this order, so a new kind goes last."""
 
 GateFlows = dict[str, float]
-"""m³/s through one reservoir's gates, for every name in `GATES` and in that order."""
+"""m³/s through one reservoir's gates, for every name in `GATES`.
+
+Its units' flows may follow, each under its `flow`. A gate's is then the sum of its units'.
+"""
 
 NO_FLOW: GateFlows = dict.fromkeys(GATES, 0.0)
 FLOW_COLUMNS = {gate: f"{gate}_m3s" for gate in GATES}

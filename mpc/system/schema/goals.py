@@ -9,7 +9,7 @@ from mpc.common.units import Kind
 from mpc.system.schema.fields import RiverDuration, Table, Value, parse_value
 from mpc.system.schema.gates import GATES
 
-RAMPS = {"level_change": "level", "outflow_change": "outflow", "power_change": "power"}
+RAMPS = {f"{name}_change": name for name in ("level", "outflow", "power", "turbine")}
 """Each is the change of a quantity from one step to the next."""
 QUANTITIES = ("level", "outflow", *GATES, "power", *RAMPS)
 Quantity: Any = Literal[QUANTITIES]

@@ -85,7 +85,7 @@ class PlantFault(Table):
         known("reservoir", reservoirs)
         chosen = [r for name, r in reservoirs.items() if self.reservoir in (name, None)]
         if self.kind in GATE_FAULTS:
-            known("quantity", chosen[0].gates)
+            known("quantity", chosen[0].equipment)
         elif self.kind != "flood":
             known("quantity", list(dict.fromkeys(q for r in chosen for q in r.metered)))
 

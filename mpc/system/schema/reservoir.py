@@ -35,6 +35,16 @@ from mpc.system.schema.gates import (
     Turbine,
 )
 from mpc.system.schema.storage import Pool, Storage
+from mpc.system.schema.units import (
+    Penstock,
+    PumpUnit,
+    TurbineUnit,
+    Unit,
+    as_one_pump,
+    as_one_turbine,
+    behind,
+    one_by_one,
+)
 from mpc.system.stored import Float
 
 _STORAGE_KEYS = ("storage", "min_level", "max_level", "initial_level")
@@ -95,6 +105,9 @@ class Reservoir(Table):
     evaporation: EvaporationValue = 0.0
     tailwater: Tailwater | None = None
     turbine: Turbine | None = None
+    units: tuple[TurbineUnit, ...] = ()  # then `turbine` is the one machine that stands in for them
+    pumps: tuple[PumpUnit, ...] = ()  # and `pump` likewise
+    penstock: Penstock | None = None  # its loss is a part of the `head_loss` of both
     spillway: Spillway | None = None
     diversion: Diversion | None = None
     pump: Pump | None = None
@@ -121,20 +134,43 @@ class Reservoir(Table):
         return {name: gate for name, kind in GATES.items() if (gate := getattr(self, kind.key))}
 
     @cached_property
+    def machines(self) -> dict[str, Unit]:
+        """Its generating and pumping units, by the name of their flow."""
+        return one_by_one([*self.units, *self.pumps])
+
+    @cached_property
+    def units_of(self) -> dict[str, dict[str, Unit]]:
+        """The same, for each gate that has any."""
+        by_gate: dict[str, dict[str, Unit]] = {}
+        for flow, unit in self.machines.items():
+            by_gate.setdefault(unit.key, {})[flow] = unit
+        return by_gate
+
+    @cached_property
+    def equipment(self) -> dict[str, Gate]:
+        """All that has a setpoint: the gates, and then their units."""
+        return {**self.gates, **self.machines}
+
+    @cached_property
+    def controls(self) -> dict[str, Gate]:
+        """The flows that are chosen. A gate with units is only their sum."""
+        return {flow: each for flow, each in self.equipment.items() if flow not in self.units_of}
+
+    @cached_property
     def levels(self) -> tuple[str, ...]:
         """The quantity under which each of its level gauges reads."""
         return ("level", *(f"level_{gauge}" for gauge in self.gauges))
 
     @cached_property
     def measurable(self) -> tuple[str, ...]:
-        return (*MEASURED, *self.levels[1:])
+        return (*MEASURED, *self.levels[1:], *self.machines)
 
     @cached_property
     def metered(self) -> tuple[str, ...]:
         """What a fully equipped plant measures. Any dam can be overtopped, and so spill."""
         flows = (gate for gate in GATES if gate == "spill" or gate in self.gates)
         power = ["power"] if self.turbine or self.pump else []
-        return (*(self.levels if self.pool else ()), *flows, *power)
+        return (*(self.levels if self.pool else ()), *flows, *power, *self.machines)
 
     @cached_property
     def nominal_flow(self) -> float:
@@ -157,8 +193,8 @@ class Reservoir(Table):
     @cached_property
     def limited_by_head(self) -> bool:
         """Whether any gate's capacity depends on the levels."""
-        limits = (gate.limits for gate in self.gates.values())
-        return any(each.max_power is not None or each.rating for each in limits)
+        limits = (gate.limits for gate in self.controls.values())
+        return bool(self.machines) or any(x.max_power is not None or x.rating for x in limits)
 
     def outflow(self, flows: GateFlows) -> float:
         """The flow in the river below the dam."""
@@ -193,6 +229,7 @@ class Reservoir(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        self._join_units()
         if self.level is None:
             self._check_storage()
         else:
@@ -221,6 +258,24 @@ class Reservoir(Table):
         if isinstance(self.evaporation, float) and abs(self.evaporation) > MAX_EVAPORATION:
             raise InputError('a bare evaporation is in m/s; give its unit, as in "4 mm/d"')
         return self
+
+    def _join_units(self) -> None:
+        """Set `turbine` and `pump`, so that all that needs only a plant's total can go by them."""
+        fields, units = vars(self), list(self.machines.values())
+        for key, listed in (("turbine", "units"), ("pump", "pumps")):
+            if {key, listed} <= self.model_fields_set and fields[key] and fields[listed]:
+                raise InputError(f"{listed} take the place of {key}; give only one of the two")
+        if turbines := [unit for unit in units if isinstance(unit, TurbineUnit)]:
+            fields["turbine"] = as_one_turbine(turbines)
+        if pumps := [unit for unit in units if isinstance(unit, PumpUnit)]:
+            fields["pump"] = as_one_pump(pumps)
+        if len({unit.key for unit in units if unit.initially_on}) > 1:
+            raise InputError("a turbine and a pump cannot both be initially_on")
+        if self.penstock and not (self.turbine or self.pump):
+            raise InputError("penstock has no units to lead to")
+        for key in ("turbine", "pump"):
+            if self.penstock and fields[key]:
+                fields[key] = behind(self.penstock, fields[key])
 
     def _check_storage(self) -> None:
         for key in _STORAGE_KEYS:

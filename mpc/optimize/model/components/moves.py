@@ -27,8 +27,8 @@ def _move_cost(site: Site, name: str, price: float) -> Component:
     r, up, down = site.r, f"{name}_up", f"{name}_down"
 
     def excess(step: Step) -> Symbol:
-        before = step.value(Parameter.AFTER_FIRST) * step.earlier().variable(name, r)
-        return step.variable(name, r) - before - step.variable(up, r) + step.variable(down, r)
+        before = step.value(Parameter.AFTER_FIRST) * step.earlier()(f"{name}_setpoint", r)
+        return step(f"{name}_setpoint", r) - before - step.variable(up, r) + step.variable(down, r)
 
     def target(conditions: Conditions) -> Array:
         before = np.zeros(conditions.outlook.steps)

@@ -14,7 +14,7 @@ def define_spillway(site: Site) -> Iterator[Component]:
     if gate is None:
         return
     yield define_gate(site, "spill", is_waste=True)
-    yield define_rating(site, gate, gate.key, "spill", lambda step: step("working_level", r))
+    yield define_rating(site, gate, "spill", lambda step: step("working_level", r))
 
 
 def define_overflow(site: Site) -> Iterator[Component]:
