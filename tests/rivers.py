@@ -163,3 +163,42 @@ def random_river(seed, hours=16, steps=40, rules=False, curves=False):
             for k in rng.permutation(len(options))[: rng.integers(3)]
         ]
     return document(reservoirs, hours, goals, "price", str(rng.choice(["mean", "end"]))), series
+
+
+def unit(name="a", **changes):
+    """40 to 100 m³/s. In `pool` it makes about 0.9 MW from each."""
+    return {"name": name, "min_flow": 40, "max_flow": 100, "efficiency": 0.9, **changes}
+
+
+def with_units(content, seed):
+    """A `random_river` whose turbines and pumps are split into random units."""
+    rng = np.random.default_rng(seed)
+    for reservoir in content["reservoirs"].values():
+        whole, count = reservoir.pop("turbine"), int(rng.integers(1, 3))
+        reservoir["units"] = []
+        for kind in range(count):
+            copies = int(rng.integers(1, 3))
+            most = whole["max_flow"] / count / copies
+            peak, drop = rng.uniform(0.7, 0.9) * most, rng.uniform(0, 0.4)
+            own = {
+                "name": f"u{kind}",
+                "count": copies,
+                "min_flow": most * rng.uniform(0.1, 0.4),
+                "max_flow": most,
+                "efficiency": {"polynomial": [0.92 - drop, 2 * drop / peak, -drop / peak**2]},
+                "forbidden": [[0.45 * most, 0.6 * most]][: rng.integers(2)],
+                "start_cost": most * rng.uniform(0, 8),
+                "min_up": f"{rng.integers(4)}h",
+                "min_down": f"{rng.integers(4)}h",
+                "initially_on": bool(rng.integers(2)),
+            }
+            if "max_power" in whole:
+                own["max_power"] = max(whole["max_power"] / count / copies, 0.6 * most)
+            reservoir["units"].append(own)
+        if "head_loss" in whole:
+            reservoir["penstock"] = {"head_loss": whole["head_loss"]}
+        if "pump" in reservoir and rng.random() < 0.7:
+            pump = reservoir.pop("pump")
+            least = pump["max_flow"] * rng.choice([0.5, 1])
+            reservoir["pumps"] = [pump | {"name": "pump", "min_flow": least, "min_up": "2h"}]
+    return content

@@ -1,5 +1,6 @@
 """The linear relaxation of a plan's problem, and what follows from it."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -28,6 +29,9 @@ def find_bound(model: LinearModel) -> tuple[float, Array]:
     value = _value(model, program) + start_costs
     if not program.violation(program.reference) <= _LEEWAY:
         raise SolveError("the relaxation cuts off the plan itself, so it proves nothing")
+    with suppress(InfeasibleError):  # by rounding alone, where the plan has no freedom at all
+        return program.maximize(value)
+    program.widen_to(program.reference)
     return program.maximize(value)
 
 

@@ -1,6 +1,7 @@
 """Size and run the dynamic program of one block, and trace its best path back."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,22 +16,65 @@ from mpc.system import Array
 
 _MISS_WEIGHT = 100.0  # in the scaled objective; the solve that follows ranks the misses exactly
 _SHARE_WEIGHT = 1.0  # of a miss of the cascade's power that a plant below may still make up
+_FIRST_MODES = 3  # that are compared for an ensemble: those that most of its branches want
 _LABELS = 150_000  # of one program, over all steps
 # As shares of what the plant earns in a step: how far a label may lag before it is dropped, for
 # each label that a state has room for; and what another state may be worth besides its starts.
 _MARGIN, _LOCKED = 1e-4, 0.02
 
 
+class BestPath(NamedTuple):
+    modes: Index  # by step
+    taken: Array  # as in `Labels`
+    value: float
+
+
+def best_over_tree(
+    solve: Callable[[LoadingTable, slice], BestPath | None],
+    table: LoadingTable,
+    leader: Index,
+    weights: Sequence[float],
+) -> list[BestPath]:
+    """By branch, with the first mode that is best in expectation. Empty if there is none.
+
+    In later steps that branches share, they follow their leader.
+    """
+    steps = np.arange(leader.shape[1])
+    spans = [slice(b * len(steps), (b + 1) * len(steps)) for b in range(len(leader))]
+    free = [path for span in spans if (path := solve(table, span))]
+    if len(free) < len(spans):
+        return []
+
+    def starting_in(mode: int) -> list[BestPath]:
+        paths: list[BestPath] = []
+        for branch, (span, own) in enumerate(zip(spans, free, strict=True)):
+            led = [paths[b].modes[t] if b != branch else -1 for t, b in enumerate(leader[branch])]
+            settled = np.array([mode, *led[1:]])[:, None]
+            other = (settled >= 0) & (settled != np.arange(table.penalties.shape[1]))
+            penalties = table.penalties.copy()
+            penalties[span][other] = np.inf
+            fits = not other[steps, own.modes].any()
+            if not (path := own if fits else solve(table._replace(penalties=penalties), span)):
+                return []
+            paths.append(path)
+        return paths
+
+    votes = np.bincount([path.modes[0] for path in free], weights)
+    tried = (starting_in(mode) for mode in np.argsort(-votes)[:_FIRST_MODES] if votes[mode])
+    found = [paths for paths in tried if paths]
+    return max(found, key=lambda paths: np.dot(weights, [p.value for p in paths]), default=[])
+
+
 def best_modes(
     model: LinearModel,
     groups: Sequence[Sequence[Options]],
     steps: dp.Steps,
-    table: LoadingTable,
     money: float,
     is_last: bool,
-    part: Callable[[Array], Array],
-) -> tuple[Index, Array] | None:
-    """The mode in each step, and `Labels.taken`; for the `part` of each array by node."""
+    table: LoadingTable,
+    nodes: slice,
+) -> BestPath | None:
+    """For the nodes of one branch."""
     kinds = [group[0].machine for group in groups]
     site, control = model.layout.stage.sites[kinds[0].r], model.conditions.system.control
     shapes = tuple((len(group), m.up, m.down) for group, m in zip(groups, kinds, strict=True))
@@ -43,17 +87,17 @@ def best_modes(
     forced = np.any([(g[0].must_run | g[0].cannot_run).ravel() for g in groups], axis=0)
     modes = dp.Modes(
         np.ravel_multi_index(tuple(table.running.T), [count + 1 for count, _, _ in shapes]),
-        part(table.flows),
-        part(table.powers),
-        part(table.penalties),
-        np.where(part(forced * 1.0) > 0, 100 * _MISS_WEIGHT, np.inf),
+        table.flows[nodes],
+        table.powers[nodes],
+        table.penalties[nodes],
+        np.where(forced[nodes], 100 * _MISS_WEIGHT, np.inf),
         after,
         np.tensordot(costs, starts, 1),
         broken,
         np.tensordot(costs, (running[:, None] - running[..., None]).clip(0), 1)
         + _LOCKED * size * (1 - np.eye(len(after))),
     )
-    own = dp.Steps(*(np.ascontiguousarray(part(each)) for each in steps))
+    own = dp.Steps(*(np.ascontiguousarray(each[nodes]) for each in steps))
     room, pool = max(_LABELS / len(after) / len(own.gain), 100), site.reservoir.pool
     bands = int(np.clip(_LABELS / len(after) / len(own.gain), 16, 400)) if pool else 1
     reach = np.ptp(own.limits[:, 0, dp.VOLUME]) if pool else np.inf
@@ -85,7 +129,7 @@ def _miss_weights(site: Site, is_last: bool) -> Array:
 
 def _best_path(
     steps: dp.Steps, modes: dp.Modes, settings: dp.Settings, bands: int, state: int, volume: float
-) -> tuple[Index, Array] | None:
+) -> BestPath | None:
     count, shape = len(steps.gain), (len(modes.after), bands)
     labels = dp.Labels(
         np.zeros((2, *shape)),
@@ -106,4 +150,4 @@ def _best_path(
         taken.append(labels.taken[step, state, band])
         state, band, mode = labels.source[step, state, band].tolist()
         chosen.append(mode)
-    return np.array(chosen[::-1]), np.array(taken[::-1], dtype=float)
+    return BestPath(np.array(chosen[::-1]), np.array(taken[::-1], dtype=float), final.max())

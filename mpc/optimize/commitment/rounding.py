@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from operator import itemgetter
 
 import numpy as np
 
 from mpc.optimize.commitment import dynamic_program as dp
-from mpc.optimize.commitment.block_program import best_modes
+from mpc.optimize.commitment.block_program import best_modes, best_over_tree
 from mpc.optimize.commitment.blocks import Block, blocks_of, switch, timers_of
 from mpc.optimize.commitment.loading_table import LoadingTable, tabulate
 from mpc.optimize.commitment.machines import OFF, Options
@@ -118,36 +117,19 @@ class Rounding:
         table: LoadingTable,
         running: Array | None,
     ) -> bool:
-        layout, count = model.layout, model.layout.steps
-        groups = [[self.options[m] for m in group] for group in block]
-        is_last = block is self._blocks[-1][1]
-        solve = partial(best_modes, model, groups, steps, table, self.money, is_last)
+        layout, weights = model.layout, model.conditions.outlook.weights or (1.0,)
         if running is not None:
             wanted = np.array([running[group].sum(axis=0) for group in block]).T
             unlike = (table.running != wanted[:, None]).any(axis=2)
-            table.penalties.reshape(layout.branches, count, -1)[:, : len(wanted)][:, unlike] = (
-                np.inf
-            )
-        modes = np.zeros((layout.branches, count), np.intp)
-        if layout.branches > 1:  # the first step, which all share, is decided for their mean
-            weights = model.conditions.outlook.weights
-            mean = partial(_mean_of_branches, np.array(weights))
-            if not (found := solve(mean)):
-                return False
-            modes[0, 0] = found[0][0]
-        for branch in range(layout.branches):
-            nodes = slice(branch * count, (branch + 1) * count)
-            shared = (self.leader[branch] != branch) | (
-                (np.arange(count) == 0) & (layout.branches > 1)
-            )
-            settled = modes[self.leader[branch], np.arange(count)]
-            other = np.arange(table.penalties.shape[1]) != settled[:, None]
-            table.penalties[nodes][shared[:, None] & other] = np.inf
-            if not (found := solve(itemgetter(nodes))):
-                return False
-            modes[branch], taken = found
-            self._record(model, draft, block, table, nodes, modes[branch], taken)
-        return True
+            by_branch = table.penalties.reshape(layout.branches, layout.steps, -1)
+            by_branch[:, : len(wanted)][:, unlike] = np.inf
+        groups = [[self.options[m] for m in group] for group in block]
+        solve = partial(best_modes, model, groups, steps, self.money, block is self._blocks[-1][1])
+        paths = best_over_tree(solve, table, self.leader, weights)
+        for branch, path in enumerate(paths):
+            nodes = slice(branch * layout.steps, (branch + 1) * layout.steps)
+            self._record(model, draft, block, table, nodes, path.modes, path.taken)
+        return bool(paths)
 
     def _record(
         self,
@@ -181,10 +163,6 @@ class Rounding:
         _assign(draft.x, model("spill", r)[nodes], taken[:, 1])
         _assign(draft.x, model("live_volume", r)[nodes], taken[:, 2] * seconds)
         draft.powers[r, nodes] = taken[:, 3]
-
-
-def _mean_of_branches(weights: Array, by_node: Array) -> Array:
-    return np.asarray(np.average(by_node.reshape(len(weights), -1, *by_node.shape[1:]), 0, weights))
 
 
 def _assign(x: Array, variable: Affine, values: Array) -> None:

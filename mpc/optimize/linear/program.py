@@ -14,6 +14,7 @@ from mpc.system import Array
 
 _FAR = 1e6  # scaled; it stands in for the missing bound of a variable that only costs
 _MANY_ROWS = 30_000  # from here on, the interior-point method beats the simplex method
+_ROOM = 1e-6  # scaled; ten times the tolerance of HiGHS
 _INFEASIBLE = 2  # SciPy's status
 
 
@@ -98,6 +99,13 @@ class Program:
         return max(
             each.max() for each in (low - values, values - high, self.low - x, x - self.high)
         )
+
+    def widen_to(self, x: Array) -> None:
+        """Loosen every bound and row so far that this point keeps it, with a little room."""
+        matrix, low, high = self.rows()
+        low, high = np.minimum(low, matrix @ x) - _ROOM, np.maximum(high, matrix @ x) + _ROOM
+        self._blocks = [Rows(matrix, low, high)]
+        self.low, self.high = np.minimum(self.low, x), np.maximum(self.high, x)
 
     def maximize(self, terms: Sequence[Affine]) -> tuple[float, Array]:
         """A bound on the sum of the terms, and the point that reaches it.
