@@ -41,6 +41,15 @@ def read_flows(
     return readings
 
 
+def read_gauges(system: System, time: datetime, flows: Sequence[float]) -> list[Reading]:
+    """Every point has one."""
+    errors = _errors(system, time, 2, system.plant.flow_noise, system.plant.flow_bias)
+    return [
+        Reading(time, system.names[r], "flow", flows[r] * (1 + errors[r][0]))
+        for r in system.point_nodes
+    ]
+
+
 def _off_by(reservoir: Reservoir, flows: GateFlows, shares: Sequence[float]) -> GateFlows:
     """A unit has the error of its gate."""
     errors = dict(zip(GATES, shares, strict=True))

@@ -23,8 +23,9 @@ from mpc.system import (
 from mpc.system.results import COLUMNS as SHARED_COLUMNS
 from mpc.system.schema.gates import as_columns
 from plant_sim.faults import misread, remember
-from plant_sim.instruments import actuate, read_flows, read_levels
+from plant_sim.instruments import actuate, read_flows, read_gauges, read_levels
 from plant_sim.pool import PoolStep
+from plant_sim.reach import steady, under_way
 from plant_sim.river import PlantState, flow, next_state
 
 COLUMNS = (*SHARED_COLUMNS, "overtopped_m3s")
@@ -60,12 +61,11 @@ class Plant:
             r.pool.volume(at) if r.pool else 0.0
             for r, at in zip(self._reservoirs, levels, strict=True)
         ]
-        reaches = []
-        for route in self.system.routes:
-            under_way = (
-                self._reservoirs[route.source].initial_outflow if route.flow == "turbine" else 0.0
-            )
-            reaches.append((under_way or 0.0,) * math.ceil(route.delay))
+        outflows = [flow or 0.0 for flow in self.system.initial_outflows]
+        reaches = [
+            steady(way, outflows[way.source] if way.flow in ("turbine", "flow") else 0.0)
+            for way in self.system.routes
+        ]
         state = PlantState(time, tuple(volumes), tuple(levels), tuple(reaches))
         readings, before = read_levels(self.system, time, levels), time - self.system.control.step
         flows = [NO_FLOW | {"turbine": r.initial_outflow or 0.0} for r in self._reservoirs]
@@ -84,6 +84,13 @@ class Plant:
         flows = [pool.release | {"spill": pool.spill} for pool in result.pools]
         readings = read_levels(system, after.time, after.level)
         readings += read_flows(system, after.time, flows, [row["power_mw"] for row in rows])
+        if system.points:
+            readings += read_gauges(system, after.time, [pool.inflow for pool in result.pools])
+        for r, point in system.point_nodes.items():
+            rows[r] |= {
+                "level_m": float(point.stage(np.array(rows[r]["inflow_m3s"]))),
+                "head_m": 0.0,
+            }
         truth = np.array([[row[column] for column in COLUMNS] for row in rows])
         if system.plant.faults:
             passed = [pool.release for pool in result.pools]
@@ -102,10 +109,7 @@ class Plant:
         """m³ in each reservoir and on its way to it."""
         water = list(state.volume)
         for route, reach in zip(self.system.routes, state.reaches, strict=True):
-            for age, sent in enumerate(reach):
-                water[route.target] += (
-                    sent * min(route.delay - age, 1.0) * self.system.control.seconds
-                )
+            water[route.target] += under_way(route, reach) * self.system.control.seconds
         return water
 
     def _crest(self, reservoir: Reservoir) -> float:

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from mpc.physics import hydraulics
-from mpc.system import GATES, GateFlows, Reservoir, System
+from mpc.system import GATES, NO_FLOW, GateFlows, Reservoir, System
 from mpc.system.schema.fields import Time, ValueOf
 from plant_sim.faults import Held, forced_flows, unforecast_inflows
 from plant_sim.pool import PoolStep, step_pool
+from plant_sim.reach import Reach, carry
 from plant_sim.units import running_capacity, share_out, with_unit_orders
 
 _CLOSE = 1e-10
@@ -20,7 +21,7 @@ class PlantState:
     time: Time
     volume: tuple[float, ...]
     level: tuple[float, ...]
-    reaches: tuple[tuple[float, ...], ...]  # by route: the flows that entered it, newest first
+    reaches: tuple[Reach, ...]  # by route
     held: Held = field(default_factory=dict)
 
 
@@ -42,7 +43,7 @@ def flow(
     value_of: ValueOf,
 ) -> RiverStep:
     """Capacities depend on heads, and heads on flows, so go round until they agree."""
-    reservoirs = system.reservoirs.values()
+    reservoirs = system.by_index
     most = [hydraulics.rated(reservoir, value_of) for reservoir in reservoirs]
     forced = forced_flows(system, state.time, state.held) if system.plant.faults else []
     if forced or system.units:
@@ -65,7 +66,7 @@ def flow(
 
 def next_state(system: System, state: PlantState, pools: Sequence[PoolStep]) -> PlantState:
     reaches = tuple(
-        (_sent(pools[route.source], route.flow), *reach)[: len(reach)]
+        carry(route, reach, _sent(pools[route.source], route.flow))[1]
         for route, reach in zip(system.routes, state.reaches, strict=True)
     )
     volumes, levels = tuple(p.volume for p in pools), tuple(p.level for p in pools)
@@ -98,14 +99,15 @@ def _run_down(
             seconds=seconds,
             value_of=value_of,
         )
-        pool = done[r] = _with_units(reservoirs[r], asked[r], most[r], run)
+        if r in system.point_nodes:
+            pool = done[r] = PoolStep(0.0, 0.0, NO_FLOW, inflow, 0.0, 0.0, 0.0)
+        else:
+            pool = done[r] = _with_units(reservoirs[r], asked[r], most[r], run)
         if (below := system.below[r]) is not None:
             pumped_out[below] += pool.release["pump"]
         for route, reach in zip(system.routes, state.reaches, strict=True):
             if route.source == r:
-                sent, whole = (_sent(pool, route.flow), *reach, 0.0), int(route.delay)
-                part = route.delay - whole
-                arrived[route.target] += (1 - part) * sent[whole] + part * sent[whole + 1]
+                arrived[route.target] += carry(route, reach, _sent(pool, route.flow))[0]
 
     pools = [done[r] for r in range(len(asked))]
     levels = [
@@ -147,9 +149,7 @@ def _limits(
     system: System, result: RiverStep, most: Sequence[GateFlows], value_of: ValueOf
 ) -> list[GateFlows]:
     pools, limits = result.pools, []
-    for r, (reservoir, below) in enumerate(
-        zip(system.reservoirs.values(), system.below, strict=True)
-    ):
+    for r, (reservoir, below) in enumerate(zip(system.by_index, system.below, strict=True)):
         limit = hydraulics.capacity(
             reservoir, result.levels[r], result.heads[r], pools[r].release, value_of
         )
@@ -165,7 +165,8 @@ def _limits(
 
 
 def _sent(pool: PoolStep, flow: str) -> float:
-    return pool.spill if flow == "spill" else pool.release[flow]
+    """A point passes all its inflow."""
+    return pool.spill if flow == "spill" else pool.release.get(flow, pool.inflow)
 
 
 def _stays(pool: PoolStep, wanted: GateFlows, old: GateFlows, new: GateFlows) -> bool:

@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from mpc.control.controller import FALLBACKS, Decision
 from mpc.control.estimation.estimate import Estimate, Expectation, Flag
 from mpc.control.estimation.gauge_noise import level_tolerance
+from mpc.control.estimation.window_past import measured_bound
 from mpc.optimize import Conditions
-from mpc.physics import hydraulics
-from mpc.system import GATES, Rule, System, rules_of
+from mpc.physics.rule_excess import last_value, past_of, worst_miss
+from mpc.system import Rule, System, rules_of
 
 
 class Alarm(NamedTuple):
@@ -24,6 +27,7 @@ class Alarm(NamedTuple):
 
 
 _METER_TOLERANCE, _SAMPLE_TOLERANCE = 0.02, 0.05  # of a flow or power: in two steps, and in one
+_STAGE_TOLERANCE = 0.03  # m
 
 
 def alarms_of(
@@ -103,32 +107,28 @@ def _measured_misses(
     """The limits and goals that the step just ended did not keep, whatever was planned."""
     system = conditions.system
     unmetered = {flag.reservoir for flag in estimate.flags if flag[1:3] == ("turbine", "missing")}
-
     value_of = partial(last.value_of, conditions.outlook) if last else conditions.first
-
-    def measured(rule: Rule, of: Estimate) -> float:
-        plants = [r for r, name in enumerate(system.names) if rule.reservoir in (name, None)]
-        if rule.quantity == "level":
-            return hydraulics.levels(system, of.state.volume.tolist(), value_of)[plants[0]]
-        if rule.quantity in GATES and not rule.is_ramp:
-            return of.flows[plants[0]][rule.quantity]
-        return float(getattr(of.state, rule.quantity)[plants].sum())
-
+    inflow = (last.inflow if last else 0.0) + estimate.state.bias
     for rule in rules_of(system):
-        of_flows, blind = rule.quantity != "level", rule.reservoir in estimate.blind
-        unknown = (
-            unmetered & {rule.reservoir or name for name in system.names} if of_flows else blind
-        )
-        if rule.at_end or unknown or (last is None and (of_flows or rule.is_ramp)):
+        r = rule.places(system)[0]
+        of_pool = rule.quantity == "level" and r not in system.point_nodes
+        unknown = unmetered & {rule.reservoir or name for name in system.names}
+        if rule.at_end or (rule.reservoir in estimate.blind if of_pool else unknown):
             continue
-        value, before = measured(rule, estimate), measured(rule, last.estimate) if last else 0.0
-        bound = value_of(rule.value) * rule.per_step + (before if rule.is_ramp else 0.0)
-        miss = _miss(rule, value, bound)
-        if of_flows:
-            again = not rule.is_ramp and _miss(rule, before, bound) > _METER_TOLERANCE * abs(before)
-            tolerance = (_METER_TOLERANCE if again else _SAMPLE_TOLERANCE) * abs(value) + 1e-2
+        if last is None and (rule.is_ramp or not of_pool):
+            continue
+        bound = measured_bound(system, rule, value_of(rule.value), inflow.tolist())
+        previous = last.estimate if last else estimate
+        value, miss = _value_and_miss(system, rule, estimate, previous, bound)
+        if of_pool:
+            tolerance = level_tolerance(system, estimate, r)
+        elif rule.quantity == "level":
+            tolerance = _STAGE_TOLERANCE
         else:
-            tolerance = level_tolerance(system, estimate, system.names.index(str(rule.reservoir)))
+            before, missed = _value_and_miss(system, rule, previous, previous, bound)
+            again = not rule.is_ramp and missed > _METER_TOLERANCE * abs(before)
+            size = abs(bound if rule.window and not rule.is_ramp else value)
+            tolerance = (_METER_TOLERANCE if again else _SAMPLE_TOLERANCE) * size + 1e-2
         if miss > tolerance:
             what = f'Goal "{rule.name}"' if rule.is_goal else rule.name
             where = rule.reservoir or "the cascade"
@@ -136,8 +136,14 @@ def _measured_misses(
             yield _violation(rule.name, rule.reservoir, not rule.is_goal, message, miss)
 
 
-def _miss(rule: Rule, value: float, bound: float) -> float:
-    return {"min": bound - value, "max": value - bound, "target": abs(value - bound)}[rule.sense]
+def _value_and_miss(
+    system: System, rule: Rule, now: Estimate, before: Estimate, bound: float
+) -> tuple[float, float]:
+    value = last_value(system, rule, now.state, now.flows)
+    past = past_of(system, rule, before.state)
+    if rule.window:  # its own past also covers a gap between the cycles
+        past = past_of(system, rule, now.state)[:-1]
+    return value, worst_miss(rule, np.array([value]), bound, past).item()
 
 
 def _pin_alarms(conditions: Conditions) -> Iterator[Alarm]:
@@ -154,7 +160,7 @@ def _pin_alarms(conditions: Conditions) -> Iterator[Alarm]:
 def _bias_alarms(conditions: Conditions, estimate: Estimate) -> Iterator[Alarm]:
     """A flood that nobody has forecast, or a gauge that drifts fast: only a person can tell."""
     system = conditions.system
-    for r, (name, reservoir) in enumerate(system.reservoirs.items()):
+    for r, (name, reservoir) in enumerate(system.nodes.items()):
         bias, forecast = estimate.gauges[r].bias, conditions.first(reservoir.inflow)
         if abs(bias) > abs(forecast) / 2 + system.nominal_flows[r] / 4:
             message = (

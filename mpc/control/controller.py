@@ -168,7 +168,7 @@ def _held(
         for gate in system.reservoirs[name].controls:
             flow = setpoints[system.names.index(name)][gate]
             yield Pin(
-                name, gate, flow, outlook.start, outlook.end_of(system.transit_steps), cause="held"
+                name, gate, flow, outlook.start, outlook.end_of(system.travel_steps), cause="held"
             )
 
 

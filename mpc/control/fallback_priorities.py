@@ -13,6 +13,7 @@ from mpc.control import prediction
 from mpc.optimize import Conditions
 from mpc.physics import hydraulics
 from mpc.physics.routing import as_array, by_gate
+from mpc.physics.rule_excess import SIGNS, excesses, past_of
 from mpc.physics.water_balance import advance, water_balance
 from mpc.system import GATES, Array, GateFlows, Rule, System
 from mpc.system.rules import PHYSICS
@@ -33,7 +34,7 @@ def keep_priorities(
     """The nearest setpoints that miss least. `free` lists reservoir, gate and capacity."""
     system = conditions.system
     steps = min(
-        system.transit_steps + 1, conditions.outlook.steps, max(_MOST_FLOWS // (len(free) or 1), 1)
+        system.travel_steps + 1, conditions.outlook.steps, max(_MOST_FLOWS // (len(free) or 1), 1)
     )
     rules, start = [*rules, *_passing(system)], as_array([setpoints]).repeat(steps, 0)
     excess, ranks = _excess(conditions, rules, start[None], setpoints)
@@ -104,7 +105,7 @@ def _excess(
 ) -> tuple[Array, Array]:
     """By how much each set of flows passes each bound, in nominal flows; and the ranks."""
     system, state, steps = conditions.system, conditions.state, flows.shape[1]
-    seconds, outlook = system.control.seconds, conditions.outlook
+    outlook = conditions.outlook
     local = np.column_stack([outlook.mean(r.inflow)[:steps] for r in system.by_index])
     local = local + state.bias - prediction.losses(conditions)
     spill = list(GATES).index("spill")
@@ -112,41 +113,52 @@ def _excess(
     flows[..., spill] += as_array([advance(system, state, near, local[0])[0]])[0, :, spill] - [
         f["spill"] for f in near
     ]
-    gain = water_balance(system, state.arriving, flows, local).gain
+    gain, arrived, _ = water_balance(system, state.arriving, flows, local)
     values = dict(zip(GATES, np.moveaxis(flows, -1, 0), strict=True))
-    values |= {"gain": gain, "level": gain.cumsum(axis=1)}
+    # A level is judged by a flow: a point's own, or the one that gets a pool there in one step.
+    values |= {"gain": gain, "flow": arrived + local, "level": gain.cumsum(axis=1)}
     if any(rule.quantity == "power" for rule in rules):
         rates, pumping = _power_rates(conditions, near)
         values["power"] = values["turbine"] * rates - pumping
 
     rows, ranks = [], []
     for rule in rules:
-        plants = [r for r, name in enumerate(system.names) if rule.reservoir in (name, None)]
-        r, bound = plants[0], outlook.mean(rule.value)[:steps] * rule.per_step
+        plants, bound = rule.places(system), conditions.expected_bound(rule)[:steps]
+        r, past = plants[0], past_of(system, rule, state)
         reservoir, scale = system.by_index[r], system.nominal_flows[r]
-        if rule.quantity == "outflow":
-            value = sum(values[gate][..., r] for gate in reservoir.river_flows)
+        if rule.quantity == "outflow" or r in system.point_nodes:
+            value = np.sum([values[gate][..., r] for gate in reservoir.river_flows], axis=0)
         else:
             value = values[rule.quantity][..., plants].sum(axis=-1)
         if rule.quantity == "power":
             scale *= max(rates[r], 1e-3)
-        if rule.quantity == "level" and (pool := reservoir.pool):
-            # As the flow that it takes to get there in one step.
-            volume = state.volume.item(r)
-            bound = (
-                bound / pool.level.slope(volume) if rule.is_ramp else pool.volumes(bound) - volume
-            ) / seconds
-        if rule.is_ramp:
-            before = (
-                0.0 if rule.quantity == "level" else getattr(state, rule.quantity)[plants].sum()
-            )
-            value = np.diff(value, axis=1, prepend=before)
-        for sign in {"min": (-1,), "max": (1,), "target": (-1, 1)}[rule.sense]:
-            rows.append(sign * (value - bound) / scale)
-            ranks += [rule.priority] * steps
+        if rule.quantity == "level":
+            bound, past = _as_flows(conditions, rule, r, bound, past)
+        for each in excesses(rule, value, bound, past, closing=True):
+            rows += [sign * each / scale for sign in SIGNS[rule.sense]]
+            ranks += [rule.priority] * steps * len(SIGNS[rule.sense])
     excess = np.hstack(rows)
     known = ~np.isnan(excess[0])
     return excess[:, known], np.array(ranks)[known]
+
+
+def _as_flows(
+    conditions: Conditions, rule: Rule, r: int, bound: Array, past: Array
+) -> tuple[Array, Array]:
+    """The bound and the past of a rule on a level. A change goes by the slope of now."""
+    system, state = conditions.system, conditions.state
+    if pool := system.by_index[r].pool:
+        volume, seconds = state.volume.item(r), system.control.seconds
+        slope = pool.level.slope(volume) * seconds
+        if rule.is_ramp:
+            return bound / slope, (past - pool.level(volume)) / slope
+        return (pool.volumes(bound) - volume) / seconds, past
+    rating = system.point_nodes[r].rating
+    assert rating is not None
+    now = past[-1] if rule.is_ramp else 0.0
+    return rating.flows(now + bound) - (state.outflow[r] if rule.is_ramp else 0.0), rating.flows(
+        past
+    )
 
 
 def _power_rates(conditions: Conditions, near: Sequence[GateFlows]) -> tuple[Array, Array]:

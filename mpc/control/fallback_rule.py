@@ -26,7 +26,7 @@ def hold_levels(conditions: Conditions, floors: Sequence[Rule] = ()) -> tuple[Ga
 def follow_rule_curves(conditions: Conditions, keep_full: bool = False) -> tuple[GateFlows, ...]:
     """Aim at `end_level`, or where there is none, at the initial level; or else at `max_level`."""
     targets = []
-    for r in conditions.system.reservoirs.values():
+    for r in conditions.system.by_index:
         level = r.initial_level if r.end_level is None else r.end_level
         level = r.max_level if keep_full else level
         targets.append(r.pool.volume(conditions.first(level or 0.0)) if r.pool else 0.0)
@@ -52,7 +52,7 @@ def _totals(
 ) -> tuple[GateFlows, ...]:
     system, levels = conditions.system, prediction.levels(conditions)
     setpoints, bounds = [NO_FLOW] * len(targets), []
-    for r in system.order:
+    for r in (r for r in system.order if r not in system.point_nodes):
         name, reservoir = system.names[r], system.by_index[r]
         own = [rule for rule in rules if rule.reservoir == name]
         most = conditions.most(name)
@@ -105,7 +105,7 @@ def _within_goals(
     for rule in rules:
         if rule.quantity == quantity:
             before = conditions.state.turbine.item(r) if rule.is_ramp else 0.0
-            flow = _clamp(flow, rule.sense, before + conditions.first(rule.value) * rule.per_step)
+            flow = _clamp(flow, rule.sense, before + conditions.first_bound(rule))
     return max(flow, 0.0)
 
 
@@ -114,7 +114,7 @@ def _total_within(
 ) -> float:
     """The total release nearest to `total` that keeps a rule on level or outflow."""
     pool, volume = conditions.system.by_index[r].pool, conditions.state.volume.item(r)
-    bound = conditions.first(rule.value) * rule.per_step
+    bound = conditions.first_bound(rule)
     if math.isnan(bound):
         return total
     if rule.quantity == "outflow":

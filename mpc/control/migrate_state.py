@@ -21,10 +21,10 @@ def migrate_state(old: System, new: System, previous: ControllerState) -> Contro
         [Gauge()] * count,
     )
     inflow, losses = [0.0] * count, [0.0] * count
-    for r, (name, reservoir) in enumerate(new.reservoirs.items()):
-        if name not in old.reservoirs:
+    for r, (name, reservoir) in enumerate(new.nodes.items()):
+        if name not in old.nodes:
             continue
-        was, pool = old.names.index(name), old.reservoirs[name].pool
+        was, pool = old.names.index(name), old.nodes[name].pool
         flows[r] = _within(reservoir, before.flows[was])
         if last.applied and (sent := last.applied[was]):
             applied[r] = _within(reservoir, sent)
@@ -44,11 +44,12 @@ def migrate_state(old: System, new: System, previous: ControllerState) -> Contro
             )
     arriving = before.state.arriving
     if not same_reaches(old, new):  # take the last flows to have been steady
-        arriving = steady_transit(new, flows)
+        arriving = steady_transit(new, flows, state.outflow)
     times = dict(zip(old.unit_names, before.state.units, strict=True))
     units = np.array(list(map(times.get, new.unit_names, state.units)))
     bias = np.array([gauge.bias for gauge in gauges])
-    state = replace(state, arriving=arriving, bias=bias, units=units)
+    past = before.state.past if old.control.step == new.control.step else {}
+    state = replace(state, arriving=arriving, bias=bias, units=units, past=past)
     gates = {
         (name, gate) for name, reservoir in new.reservoirs.items() for gate in reservoir.equipment
     }
@@ -67,7 +68,7 @@ def same_reaches(old: System, new: System) -> bool:
 
 def _sources(system: System, name: str) -> tuple[object, ...]:
     above = {system.names[r.source] for r in system.routes if system.names[r.target] == name}
-    return system.reservoirs[name].inflow, above
+    return system.nodes[name].inflow, above
 
 
 def _within(reservoir: Reservoir, flows: GateFlows) -> GateFlows:

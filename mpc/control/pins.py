@@ -24,7 +24,7 @@ _RETRY = 0.1  # of the nominal flow: enough to show on a meter, and too little t
 def check_pin(system: System, pin: Pin) -> None:
     """Refuse a pin that the plant has no equipment for."""
     if (reservoir := system.reservoirs.get(pin.reservoir)) is None:
-        hint = suggest(pin.reservoir, system.names)
+        hint = suggest(pin.reservoir, system.reservoirs)
         raise InputError(f"no reservoir is named {pin.reservoir!r}; {hint}")
     if pin.flow not in reservoir.equipment:
         hint = suggest(pin.flow, reservoir.equipment)
@@ -66,7 +66,7 @@ def usable_pins(system: System, pins: Mapping[int, Pin], alarms: list[Alarm]) ->
 def pause_pins(system: System, estimate: Estimate, until: datetime) -> Iterator[Pin]:
     """While the controller is paused the gates stay as they are, and the plan allows for that."""
     gates = gate_flows(system, estimate.state, estimate.flows)
-    for (name, reservoir), flows in zip(system.reservoirs.items(), gates, strict=True):
+    for (name, reservoir), flows in zip(system.nodes.items(), gates, strict=True):
         for flow, gate in reservoir.controls.items() if reservoir.pool else ():
             held = 0.0 if gate.lifts and flows["turbine"] else flows[flow]
             yield Pin(name, flow, held, estimate.time, until, cause="paused")

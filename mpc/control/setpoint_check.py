@@ -55,7 +55,7 @@ def river_faults(
     }
     gains = prediction.gains(conditions, setpoints)
     levels = prediction.levels(conditions, gains)
-    for level, (name, reservoir) in zip(levels, system.reservoirs.items(), strict=True):
+    for level, (name, reservoir) in zip(levels, system.nodes.items(), strict=True):
         for key, sign, words in _LIMITS if reservoir.pool else ():
             excess = sign * (level - conditions.first(getattr(reservoir, key)))
             if excess > _LEVEL_TOLERANCE + excused.get((name, key), 0.0):

@@ -46,7 +46,7 @@ def _needed(conditions: Conditions, r: int, setpoints: Sequence[GateFlows]) -> f
     for rule in rules_of(system):
         if rule.is_ramp or rule.at_end or rule.reservoir not in names:
             continue
-        bound = conditions.first(rule.value)
+        bound = conditions.first_bound(rule)
         if rule.quantity == "outflow" and rule.sense != "max":
             needs.append(bound - reservoir.outflow(setpoints[r]))
         elif (rule.quantity, rule.reservoir) == ("level", names[0]) and rule.sense != "min":

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from mpc.physics.hydraulics import rated, with_totals
+from mpc.physics.rule_excess import bound_of
 from mpc.physics.state import State
 from mpc.series import Outlook
-from mpc.system import GATES, Array, GateFlows, System, Value
+from mpc.system import GATES, Array, GateFlows, Rule, System, Value
 
 # Before and after a step. The long-term model's wetness lasts for weeks, and one day's inflow, with
 # its showers and the weekly cycle of the plants above, is a noisy measure of that.
@@ -52,6 +53,21 @@ class Conditions:
         """A constant, or a series' value in the first step."""
         return self.outlook.at(0, value) if isinstance(value, str) else value
 
+    def bound(self, rule: Rule) -> Array:
+        """By member and step."""
+        value = np.zeros((1, self.outlook.steps)) + self.outlook.by_member(rule.value)
+        return bound_of(self.system, rule, value, self.inflow)
+
+    def expected_bound(self, rule: Rule) -> Array:
+        """By step. Where the inflow sets it, the mean of the members'."""
+        bound = self.bound(rule)
+        return bound[0] if len(bound) == 1 else np.dot(self.outlook.weights, bound)
+
+    def first_bound(self, rule: Rule) -> float:
+        if rule.or_inflow:
+            return self.expected_bound(rule).item(0)
+        return self.first(rule.value) * rule.per_step
+
     def pinned(self, name: str) -> dict[str, float]:
         """The flows of a reservoir that are pinned in the first step."""
         held: dict[str, float] = {}
@@ -61,10 +77,10 @@ class Conditions:
 
     def most(self, name: str) -> GateFlows:
         """What each of a reservoir's gates can pass in the first step, at any level."""
-        most = rated(self.system.reservoirs[name], self.first)
+        most = rated(self.system.nodes[name], self.first)
         for pin in self.pins_now(name):
             most[pin.flow] = min(most[pin.flow], pin.value if pin.at_most else np.inf)
-        if not (reservoir := self.system.reservoirs[name]).machines:
+        if not (reservoir := self.system.nodes[name]).machines:
             return most
         return {
             flow: min(most[flow], total) for flow, total in with_totals(reservoir, most).items()

@@ -60,6 +60,7 @@ class Plan:
     unit_values: Array = field(
         default_factory=lambda: np.zeros((1, 0, 0, 2))
     )  # see `Solution.units`
+    points: tuple[str, ...] = ()  # they stand last in `reservoirs`, and have no setpoints
 
     @property
     def steps(self) -> int:
@@ -124,7 +125,11 @@ class Plan:
             "theta": self.certificate.thetas[-1],
             **self.totals,
             "violations": [violation.as_dict() for violation in self.violations],
-            "first_release": dict(zip(self.reservoirs, self.first, strict=True)),
+            "first_release": {
+                name: flows
+                for name, flows in zip(self.reservoirs, self.first, strict=True)
+                if name not in self.points
+            },
             "explanations": [explanation.as_dict() for explanation in self.explanations],
             "certificate": self.certificate.as_dict(),
             "notes": list(self.notes),

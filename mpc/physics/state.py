@@ -33,6 +33,7 @@ class State:
     trust: Floats = field(default_factory=_none)  # in the forecast, by step ahead; from 1 down
     turbine: Floats = field(default_factory=_none)  # m³/s in the last step; NaN if unknown
     units: Floats = field(default_factory=_none)  # s that each has run (+) or stood (−); by unit
+    past: dict[str, Floats] = field(default_factory=dict)  # by `Rule.key`; see rule_excess.py
 
     def __post_init__(self) -> None:
         if self.arriving.ndim == 1:  # JSON forgets the width of an array without rows
@@ -42,17 +43,19 @@ class State:
 
 
 def initial_flows(system: System) -> list[GateFlows]:
-    return [NO_FLOW | {"turbine": r.initial_outflow or 0.0} for r in system.by_index]
+    flows = [r.initial_outflow or 0.0 for r in system.reservoirs.values()]
+    return [NO_FLOW | {"turbine": flow} for flow in flows + [0.0] * len(system.points)]
 
 
 def initial_state(system: System) -> State:
     """The state that the system file describes."""
     reservoirs = system.by_index
     volumes = [r.pool.volume(r.initial_level or 0.0) if r.pool else 0.0 for r in reservoirs]
+    outflows = np.array(system.initial_outflows, dtype=float)
     return State(
         volume=np.array(volumes),
-        arriving=steady_transit(system, initial_flows(system)),
-        outflow=np.array([r.initial_outflow for r in reservoirs], dtype=float),
+        arriving=steady_transit(system, initial_flows(system), outflows),
+        outflow=outflows,
         power=np.array([r.initial_power for r in reservoirs], dtype=float),
         bias=np.zeros(len(reservoirs)),
         turbine=np.array([_initial_turbine(r) for r in reservoirs], dtype=float),

@@ -24,10 +24,13 @@ def water_balance(system: System, arriving: Array, flows: Array, local: Array) -
     """dV/dt = local + arrived − net outflow.
 
     `local` is the local inflow less withdrawal and evaporation. The spill in `flows` includes what
-    goes over a crest.
+    goes over a crest. A point passes local + arrived.
     """
-    arrived, arriving = route(system, arriving, flows)
-    return Balance(local + arrived - net_outflow(system, flows), arrived, arriving)
+    arrived, arriving = route(system, arriving, flows, local)
+    gain = local + arrived - net_outflow(system, flows)
+    if system.points:
+        gain[..., len(system.reservoirs) :] = 0.0
+    return Balance(gain, arrived, arriving)
 
 
 def advance(

@@ -25,6 +25,7 @@ from mpc.system import (
     rules_of,
 )
 from mpc.system.schema.fields import ValueOf
+from mpc.system.schema.point import PointNode
 
 _SHARES = np.linspace(0, 1, 33)
 _COARSE = np.linspace(0, 1, 9)
@@ -84,15 +85,17 @@ def _add_rule(
     system: System, rule: Rule, value: Array, plants: Array, bounds: Array, steady: Array
 ) -> bool:
     """Says whether the model has room for it. NaN switches a rule off."""
-    if rule.reservoir is None or rule.quantity in ("power", "pump"):
+    if rule.reservoir is None or rule.quantity in ("power", "pump") or rule.or_inflow:
         return False
-    r, reservoir = system.names.index(rule.reservoir), system.reservoirs[rule.reservoir]
+    r, reservoir = system.names.index(rule.reservoir), system.nodes[rule.reservoir]
     if rule.quantity == "diversion":
         taken = np.nan_to_num(value) * (rule.sense != "max")
         steady[:, r] -= taken
         for way in (way for way in system.routes if (way.source, way.flow) == (r, "diversion")):
             steady[:, way.target] += taken
         return True
+    if rule.quantity == "level" and isinstance(reservoir, PointNode) and reservoir.rating:
+        value = reservoir.rating.flows(value)
     if rule.quantity == "level" and reservoir.pool:
         least, most = bounds[:, storages(system).pools.index(r)].T
         value = reservoir.pool.volumes(value) - reservoir.pool.low
@@ -210,7 +213,7 @@ def _plant(system: System, r: int, levels: list[Array], mean: ValueOf) -> tuple[
         heads,
         capacity,
         np.maximum.accumulate(power, axis=1),
-        np.minimum(spillway, 1e9),
+        np.minimum(np.add(spillway, np.inf if r in system.point_nodes else 0.0), 1e9),
     )
 
 

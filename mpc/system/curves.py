@@ -57,6 +57,15 @@ class Curve:
         piece = self.origins[1:].searchsorted(x, side="right")
         return horner([column[piece] for column in self.coefficients.T], x - self.origins[piece])
 
+    def inverse(self, y: Array | float, near: Array) -> Array:
+        """Where a rising curve has these values, by Newton's method. NaN stays NaN."""
+        for _ in range(30):
+            miss = self.over(near) - y
+            near = near - miss / self.slope.over(near)
+            if not (np.abs(miss) > 1e-7).any():
+                break
+        return near
+
     @cached_property
     def slope(self) -> "Curve":
         return Curve(self.origins, poly.polyder(self.coefficients, axis=1))

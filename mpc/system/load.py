@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from mpc.common.errors import InputError, suggest
 from mpc.common.text import decode_text
 from mpc.common.units import is_unit_of, unit_of, without_doubt, worth_in
+from mpc.system.consistency import check_system
 from mpc.system.river import System
 from mpc.system.schema.fields import UnknownKeyError
 from mpc.system.schema.gates import GATES
@@ -55,6 +56,10 @@ def build_system(
         content["series"] = lifted
     system = validate(System, content, Path(path), {"series": tuple(lifted)})
     system._path, system._document = Path(path), plain
+    try:
+        check_system(system)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     _check_water_values(system, content)
     true_system(system)  # so that a mistake under [plant] shows now
     return system
@@ -103,22 +108,23 @@ def _check_water_values(system: System, content: dict[str, Any]) -> None:
 
 
 def true_system(system: System) -> System:
-    """The system as the simulated plant has it: with what `[plant.reservoirs]` changes."""
-    if not system.plant.reservoirs:
+    """The system as the simulated plant has it: with what `[plant]` changes of its places."""
+    if not (system.plant.reservoirs or system.plant.points):
         return system
     document = json.loads(json.dumps(system.document))
-    for name, changes in document["plant"].pop("reservoirs").items():
-        if name not in system.reservoirs:
-            hint = suggest(name, system.names)
-            raise InputError(f"{system.path}: plant.reservoirs.{name}: no such reservoir; {hint}")
-        reservoir = document["reservoirs"][name]
-        for key, value in changes.items():
-            merges = isinstance(value, dict) and any(key == kind.key for kind in GATES.values())
-            reservoir[key] = {**reservoir.get(key, {}), **value} if merges else value
+    for table in ("reservoirs", "points"):
+        for name, changes in document["plant"].pop(table, {}).items():
+            if (place := document.get(table, {}).get(name)) is None:
+                hint, kind = suggest(name, getattr(system, table)), table.removesuffix("s")
+                raise InputError(f"{system.path}: plant.{table}.{name}: no such {kind}; {hint}")
+            for key, value in changes.items():
+                merges = isinstance(value, dict) and any(key == gate.key for gate in GATES.values())
+                place[key] = {**place.get(key, {}), **value} if merges else value
     try:
         return build_system(document, system.path)
     except InputError as error:
-        raise InputError(str(error).replace(": reservoirs.", ": plant.reservoirs.", 1)) from None
+        message = re.sub(r": (reservoirs|points)\.", r": plant.\1.", str(error), count=1)
+        raise InputError(message) from None
 
 
 def validate(model: type[Model], content: Any, path: Path, context: Any = None) -> Model:
@@ -179,7 +185,9 @@ def _split(document: dict[str, Any], key: str, path: Path) -> list[str]:
     """A dotted key's parts. The name of a reservoir, goal or series may hold dots itself."""
     table, _, rest = key.partition(".")
     entries = document.get(table)
-    if table not in ("reservoirs", "goals", "series") or not isinstance(entries, dict | list):
+    if table not in ("reservoirs", "points", "goals", "series") or not isinstance(
+        entries, dict | list
+    ):
         return key.split(".")
     names = [str(each.get("name") if isinstance(each, dict) else each) for each in entries]
     if known := [name for name in names if f"{rest}.".startswith(f"{name}.")]:

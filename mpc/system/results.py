@@ -43,6 +43,14 @@ def tidy(
     return pd.DataFrame({"time": ends.repeat(count), "reservoir": names * steps, **flat})
 
 
+def with_stages(system: System, columns: dict[str, Array]) -> dict[str, Array]:
+    """A point's flow is its `inflow_m3s`, and its level the stage of that."""
+    levels = columns["level_m"].copy()
+    for r, point in system.point_nodes.items():
+        levels[..., r] = point.stage(columns["inflow_m3s"][..., r])
+    return columns | {"level_m": levels}
+
+
 def totals(system: System, power: Array, price: Array | None, water: float) -> dict[str, float]:
     """Energy, revenue and value, from the cascade's power by step and the worth of water left."""
     energy = power * system.control.seconds / 3600

@@ -8,13 +8,12 @@ from datetime import timedelta
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
-from mpc.common.errors import InputError, suggest
-from mpc.common.units import MW_PER_FLOW_AND_HEAD, format_duration
+from mpc.common.errors import InputError
+from mpc.common.units import format_duration
 from mpc.system.schema.fields import (
     Fraction,
     Number,
@@ -25,16 +24,18 @@ from mpc.system.schema.fields import (
     Value,
     Zone,
 )
-from mpc.system.schema.gates import GATES, Outlet
-from mpc.system.schema.goals import RAMPS, Goal
+from mpc.system.schema.gates import GATES
+from mpc.system.schema.goals import Goal
 from mpc.system.schema.notify import Notify
 from mpc.system.schema.opcua import OpcUa
 from mpc.system.schema.operation import DEFAULT_STEPS, Operation
 from mpc.system.schema.plant import PlantSettings
+from mpc.system.schema.point import Point, PointNode
 from mpc.system.schema.reservoir import Reservoir
+from mpc.system.schema.routing import Route
 from mpc.system.schema.sources import ForecastSettings, Source
 from mpc.system.schema.units import Unit
-from mpc.system.schema.water_values import MAX_POOLS, WaterValueSettings
+from mpc.system.schema.water_values import WaterValueSettings
 from mpc.system.signals import Signal, find_signals
 
 OUTSIDE = "outside"
@@ -100,29 +101,14 @@ class Ensemble(Table):
     tolerance: Number = Field(default=0.05, ge=0, le=1)
 
 
-class Route(NamedTuple):
-    """A reach from one reservoir to another. Reservoirs are given by index."""
-
-    source: int
-    flow: str  # one of GATES; spill includes overflow
-    target: int
-    delay: float  # in steps
-
-    @property
-    def shares(self) -> tuple[tuple[int, float], ...]:
-        """(steps later, share that arrives then): a fraction of a step is shared linearly."""
-        whole = math.floor(self.delay)
-        late = self.delay - whole
-        return ((whole, 1 - late), (whole + 1, late)) if late else ((whole, 1.0),)
-
-
 class System(Table):
-    """A validated system file. Arrays over reservoirs follow the file's order, `names`."""
+    """A validated system file. Arrays over reservoirs follow `names`, and so include the points."""
 
     name: str = "Cascade"
     control: Control
     objective: Objective = Objective()
     reservoirs: dict[str, Reservoir] = Field(min_length=1, max_length=MAX_RESERVOIRS)
+    points: dict[str, Point] = Field(default_factory=dict, max_length=MAX_RESERVOIRS)
     goals: tuple[Goal, ...] = Field(default=(), max_length=MAX_GOALS)
     series: dict[str, Source] = Field(default_factory=dict)
     forecast: ForecastSettings = ForecastSettings()
@@ -151,12 +137,25 @@ class System(Table):
         return hashlib.sha256(json.dumps(self.document).encode()).hexdigest()[:16]
 
     @cached_property
+    def nodes(self) -> dict[str, Reservoir]:
+        """The reservoirs and then the points, in the file's order."""
+        return {**self.reservoirs, **{name: point.node for name, point in self.points.items()}}
+
+    @cached_property
     def names(self) -> tuple[str, ...]:
-        return tuple(self.reservoirs)
+        return tuple(self.nodes)
 
     @cached_property
     def by_index(self) -> tuple[Reservoir, ...]:
-        return tuple(self.reservoirs.values())
+        return tuple(self.nodes.values())
+
+    @cached_property
+    def point_nodes(self) -> dict[int, PointNode]:
+        """By index, from the top of the river down."""
+        return {r: node for r in self.order if isinstance(node := self.by_index[r], PointNode)}
+
+    def key_of(self, name: str) -> str:
+        return f"{'reservoirs' if name in self.reservoirs else 'points'}.{name}"
 
     @cached_property
     def units(self) -> tuple[tuple[int, Unit], ...]:
@@ -173,7 +172,7 @@ class System(Table):
     @cached_property
     def signals(self) -> dict[str, Signal]:
         """What each series in use is used as."""
-        return find_signals(self.reservoirs, self.objective.price, self.goals)
+        return find_signals(self.nodes, self.objective.price, self.goals)
 
     @cached_property
     def planned_on(self) -> tuple[str, ...]:
@@ -182,18 +181,41 @@ class System(Table):
 
     @cached_property
     def routes(self) -> tuple[Route, ...]:
-        """All flows that run on to another reservoir. Pumping is not among them."""
-        return tuple(
-            Route(source, flow, self.names.index(to), time / self.control.step)
-            for source, reservoir in enumerate(self.reservoirs.values())
-            for flow, (to, time) in zip(GATES, map(reservoir.destination, GATES), strict=True)
-            if to is not None and to != OUTSIDE
-        )
+        """All flows that run on to another reservoir or point. Pumping is not among them."""
+        step, routes = self.control.step, []
+        for source, node in enumerate(self.by_index):
+            for flow in node.river_flows if isinstance(node, PointNode) else GATES:
+                to, time = node.destination(flow)
+                routing = node.routing if flow in node.river_flows else None
+                if to is not None and to != OUTSIDE:
+                    storage = (routing.k / step, routing.x) if routing else ()
+                    routes.append(Route(source, flow, self.names.index(to), time / step, *storage))
+        return tuple(routes)
 
     @cached_property
     def transit_steps(self) -> int:
         """How many steps ahead water that is already released can still arrive."""
-        return max((math.ceil(route.delay) for route in self.routes), default=0)
+        return max((len(route.response) - 1 for route in self.routes), default=0)
+
+    @cached_property
+    def travel_steps(self) -> int:
+        """Until most of a release has passed the points below, and reached the next dam."""
+        steps = [0] * len(self.names)
+        for way in sorted(self.routes, key=lambda way: -self.order.index(way.source)):
+            onward = steps[way.target] if way.target in self.point_nodes else 0
+            steps[way.source] = max(steps[way.source], math.ceil(way.delay + 2 * way.k) + onward)
+        return max(steps)
+
+    @cached_property
+    def initial_outflows(self) -> tuple[float | None, ...]:
+        """A point that states none has those of all above it, and its inflow if that is fixed."""
+        flows = [node.initial_outflow for node in self.by_index]
+        for r, point in self.point_nodes.items():
+            above = [flows[source] for source, below in enumerate(self.below) if below == r]
+            if flows[r] is None and any(flow is not None for flow in above):
+                fixed = 0.0 if isinstance(point.inflow, str) else point.inflow
+                flows[r] = fixed + sum(flow or 0.0 for flow in above)
+        return tuple(flows)
 
     @cached_property
     def order(self) -> tuple[int, ...]:
@@ -208,13 +230,13 @@ class System(Table):
         except CycleError as error:
             loop = [self.names[index] for index in error.args[1]]
             raise InputError(
-                f"reservoirs.{loop[0]}.downstream: the river runs in a loop: {' -> '.join(loop)}"
+                f"{self.key_of(loop[0])}.downstream: the river runs in a loop: {' -> '.join(loop)}"
             ) from None
 
     @cached_property
     def below(self) -> tuple[int | None, ...]:
-        """The index of each reservoir's downstream pool."""
-        pools = (reservoir.downstream for reservoir in self.reservoirs.values())
+        """The index of each one's `downstream`."""
+        pools = (reservoir.downstream for reservoir in self.by_index)
         return tuple(None if name is None else self.names.index(name) for name in pools)
 
     @cached_property
@@ -223,20 +245,24 @@ class System(Table):
 
         def worth(reservoir: Reservoir) -> Value:
             if reservoir.water_value is None and reservoir.pool is None and reservoir.downstream:
-                return worth(self.reservoirs[reservoir.downstream])  # it will only pass through
+                return worth(self.nodes[reservoir.downstream])  # it will only pass through
             return reservoir.water_value or 0.0
 
-        return tuple(worth(reservoir) for reservoir in self.reservoirs.values())
+        return tuple(map(worth, self.by_index))
 
     @cached_property
     def nominal_flows(self) -> tuple[float, ...]:
-        """m³/s. A reservoir that states no flow takes the river's largest."""
+        """m³/s. A dam that states no flow takes the river's largest, and a point those above it."""
         stated, seconds = (
             [r.nominal_flow for r in self.by_index],
             self.control.horizon.total_seconds(),
         )
         emptying = [(r.pool.high - r.pool.low) / seconds for r in self.by_index if r.pool]
-        return tuple(own or max(stated) or min(emptying, default=100.0) for own in stated)
+        flows = [own or max(stated) or min(emptying, default=100.0) for own in stated]
+        for r in self.point_nodes:
+            above = {way.source for way in self.routes if way.target == r}
+            flows[r] = stated[r] + sum(flows[source] for source in above) or flows[r]
+        return tuple(flows)
 
     @cached_property
     def prices_moves(self) -> bool:
@@ -253,103 +279,3 @@ class System(Table):
         for r in reversed(self.order):
             sums[r] += 0.0 if (below := self.below[r]) is None else sums[below]
         return sums
-
-    @model_validator(mode="after")
-    def _connected(self) -> Self:
-        for name, reservoir in self.reservoirs.items():
-            if name == OUTSIDE or not name.strip():
-                raise InputError(f"reservoirs.{name}: a reservoir cannot be named {name!r}")
-            self._known(f"reservoirs.{name}.downstream", reservoir.downstream)
-            for flow, gate in reservoir.gates.items():
-                if not isinstance(gate, Outlet):
-                    continue
-                self._known(
-                    f"reservoirs.{name}.{gate.key}.to", None if gate.to == OUTSIDE else gate.to
-                )
-                if gate.travel_time is not None and flow in reservoir.river_flows:
-                    raise InputError(
-                        f"reservoirs.{name}.{gate.key}.travel_time: {flow} that stays in the river "
-                        "takes the reservoir's travel_time"
-                    )
-        if self.transit_steps > MAX_STEPS:
-            raise InputError(f"a travel_time is over the limit of {MAX_STEPS:,} steps")
-        assert len(self.order) == len(self.names)
-        for name, reservoir in self.reservoirs.items():
-            self._check_head(name, reservoir)
-        for number, goal in enumerate(self.goals, start=1):
-            self._check_goal(f"goals[{number}]", goal)
-        if self.water_values:
-            self._check_water_values(self.water_values)
-        if self.opcua:
-            self.opcua.check_against(self.reservoirs)
-        forecast = [name for name, signal in self.signals.items() if signal.uncertain]
-        for number, fault in enumerate(self.plant.faults, start=1):
-            try:
-                fault.check_against(self.reservoirs, forecast)
-            except InputError as error:
-                raise InputError(f"plant.faults[{number}].{error}") from None
-        for signal in self.signals.values():
-            if signal.name not in self.series:
-                hint = suggest(signal.name, self.series)
-                raise InputError(f"{signal.keys[0]}: no series is named {signal.name!r}; {hint}")
-        return self
-
-    def _known(self, key: str, name: str | None) -> None:
-        if name is not None and name not in self.reservoirs:
-            raise InputError(f"{key}: no reservoir is named {name!r}; {suggest(name, self.names)}")
-
-    def _check_water_values(self, settings: WaterValueSettings) -> None:
-        pools = sum(reservoir.pool is not None for reservoir in self.by_index)
-        if not 1 <= pools <= MAX_POOLS:
-            raise InputError(f"water_values: it takes 1 to {MAX_POOLS} storages, not {pools}")
-        for name, reservoir in self.reservoirs.items():
-            if reservoir.water_value is not None:
-                raise InputError(
-                    f"reservoirs.{name}.water_value: [water_values] values this water already; "
-                    "remove one of the two"
-                )
-        forecast = [name for name, signal in self.signals.items() if signal.uncertain]
-        for name in settings.history.keys() - forecast:
-            hint = suggest(name, forecast)
-            raise InputError(f"water_values.history.{name}: no inflow or price is so named; {hint}")
-
-    def _check_head(self, name: str, reservoir: Reservoir) -> None:
-        below = self.reservoirs[reservoir.downstream or name]
-        high = reservoir.max_level if reservoir.pool else reservoir.level
-        low = below.min_level if below.pool else below.level
-        if not (reservoir.turbine and isinstance(high, float) and isinstance(low, float)):
-            return
-        tail = reservoir.tailwater_level(0.0, low, lambda v: math.nan if isinstance(v, str) else v)
-        if high - tail - reservoir.turbine.head_loss.curve(0.0) <= 0:
-            raise InputError(
-                f"reservoirs.{name}.tailwater: at {tail:g} m it leaves no head below a "
-                f"forebay of at most {high:g} m; check the units, head_loss and the river's order"
-            )
-        for number, unit in enumerate(reservoir.units, start=1):
-            flows = np.linspace(unit.ranges[0][0], unit.ranges[-1][1], 20)
-            heads = np.full(20, high - tail)
-            most = (MW_PER_FLOW_AND_HEAD * unit.efficiency.over(flows, heads) * flows * heads).max()
-            if unit.min_power > most:
-                raise InputError(
-                    f"reservoirs.{name}.units[{number}].min_power: {unit.min_power:g} MW is more "
-                    f"than the {most:.4g} MW that it makes at the highest head"
-                )
-
-    def _check_goal(self, key: str, goal: Goal) -> None:
-        self._known(f"{key}.reservoir", goal.reservoir)
-        if sum(other.name == goal.name for other in self.goals) > 1:
-            raise InputError(f"{key}.name: two goals are named {goal.name!r}")
-        quantity = RAMPS.get(goal.quantity, goal.quantity)
-        plants = [r for name, r in self.reservoirs.items() if goal.reservoir in (name, None)]
-        gates = {gate for plant in plants for gate in plant.gates}
-        needs = {
-            "level": ("storage", plants[0].pool),
-            "outflow": ("turbine or spillway", [gate for gate in gates if GATES[gate].feeds_river]),
-            "power": ("turbine", gates & {"turbine", "pump"}),
-        }
-        equipment, present = needs.get(quantity) or (GATES[quantity].key, quantity in gates)
-        if not present:
-            raise InputError(
-                f"{key}.quantity: {goal.name!r} is on {goal.quantity}, but "
-                f"{goal.reservoir or 'the cascade'} has no {equipment}"
-            )

@@ -20,7 +20,7 @@ class Rule:
     """One side of a limit or goal. A ramp's bound is `value * per_step`."""
 
     name: str
-    reservoir: str | None  # None: the whole cascade
+    reservoir: str | None  # or the point; None for the whole cascade
     quantity: str
     sense: Sense
     value: Value
@@ -29,11 +29,22 @@ class Rule:
     at_end: bool = False  # holds only on the last step
     per_step: float = 1.0
     is_ramp: bool = False  # holds for the quantity's change from one step to the next
+    window: int = 0  # steps over which it holds for the mean; a ramp, between any two times in them
+    or_inflow: bool = False  # or the natural inflow, whichever is less
 
     @property
     def subject(self) -> str:
         """The quantity as a goal names it."""
         return f"{self.quantity}_change" if self.is_ramp else self.quantity
+
+    @property
+    def key(self) -> str:
+        """What its past is kept under."""
+        return f"{self.sense} {self.subject} of {self.reservoir}: {self.name}"
+
+    def places(self, system: System) -> list[int]:
+        """The reservoirs whose sum it holds for."""
+        return [r for r, name in enumerate(system.names) if self.reservoir in (name, None)]
 
     @property
     def unit(self) -> str:
@@ -67,14 +78,16 @@ def rules_of(system: System) -> tuple[Rule, ...]:
         rules += [
             Rule(
                 goal.name,
-                goal.reservoir,
-                RAMPS.get(goal.quantity, goal.quantity),
+                goal.place,
+                goal.measured,
                 sense,
                 value,
                 goal.priority,
                 is_goal=True,
                 per_step=per_step,
                 is_ramp=goal.quantity in RAMPS,
+                window=goal.window // system.control.step if goal.window else 0,
+                or_inflow=goal.or_inflow and sense == "min",
             )
             for sense in SENSES
             if (value := getattr(goal, sense)) is not None

@@ -8,6 +8,7 @@ from mpc.common.errors import InputError
 from mpc.common.units import Kind
 from mpc.system.schema.fields import Value
 from mpc.system.schema.goals import SENSES, Goal, kind_of
+from mpc.system.schema.point import PointNode
 from mpc.system.schema.reservoir import Reservoir
 
 Use = Literal["inflow", "price", "schedule", "goal", "record"]
@@ -79,6 +80,9 @@ def _places(
 ) -> Iterator[tuple[str, object, Kind, Use, bool]]:
     yield "objective.price", price, "price", "price", True
     for name, reservoir in reservoirs.items():
+        if isinstance(reservoir, PointNode):
+            yield f"points.{name}.inflow", reservoir.inflow, *_KEYS["inflow"]
+            continue
         for key, meaning in _KEYS.items():
             value: object = reservoir
             for part in key.split("."):

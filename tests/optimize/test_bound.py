@@ -7,7 +7,7 @@ import pytest
 
 import mpc
 from mpc.optimize import Effort, Planner
-from mpc.optimize.bound import plants, relaxation
+from mpc.optimize.bound import improve, plants, relaxation
 from mpc.physics.state import initial_state
 from tests.rivers import CASES, FRANCIS, document, in_memory, on_disk, plan_of, pool, random_river
 
@@ -152,3 +152,17 @@ def test_foresight_gets_a_ceiling_that_no_policy_passes(tmp_path):
     # At best it runs flat out in the six dear hours, at about 103.5 m, and draws down 2.4 m.
     by_hand = 9.81e-3 * 0.9 * (600 * 103.5 * 85 - 240 * 105 * 50)
     assert best < foresight["ceiling"] == pytest.approx(by_hand, rel=0.01)
+
+
+def test_a_pool_that_holds_centuries_of_flow_is_bounded_too():
+    """By hand: 5 m of it are left, less 12 hours of the turbine, which makes 92.7045 MW."""
+    vast = pool(storage={"area": 1e11, "bottom": 100}, water_value=1e-6)
+    bound = plan_of(document({"a": vast}), effort=BOUND).certificate.bound
+    assert bound == pytest.approx(12 * 92.7045 + 1e-6 * (5e11 - 12 * 3.6e5), abs=0.1)
+
+
+def test_a_bound_below_the_plan_is_never_given(monkeypatch):
+    find_bound = improve.find_bound
+    monkeypatch.setattr(improve, "find_bound", lambda model: (0.0, find_bound(model)[1]))
+    certificate = plan_of(document({"a": pool()}), effort=BOUND).certificate
+    assert certificate.bound is None and "less than the plan" in certificate.notes[0]

@@ -34,9 +34,9 @@ def assumptions(system: System) -> list[Assumption]:
             ]
     targets: set[tuple[str | None, str]] = set()
     for goal in (goal for goal in system.goals if goal.target is not None):
-        if (goal.reservoir, goal.quantity) in targets:
+        if (goal.place, goal.quantity) in targets:
             broken["IND"].append(f'goal "{goal.name}"')
-        targets.add((goal.reservoir, goal.quantity))
+        targets.add((goal.place, goal.quantity))
     return [Assumption(name, says, tuple(broken[name])) for name, says in _SAYS.items()]
 
 

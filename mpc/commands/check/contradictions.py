@@ -22,10 +22,10 @@ def contradictions(system: System, values: Values) -> list[tuple[str, int]]:
     """Each contradiction in words, with the first step in which it holds."""
     rules, found = rules_of(system), []
     peers: dict[tuple[str | None, str], list[Rule]] = {}
-    for rule in rules:
+    for rule in (rule for rule in rules if not rule.or_inflow):
         peers.setdefault((rule.reservoir, rule.subject), []).append(rule)
     for floor, ceiling in (pair for group in peers.values() for pair in permutations(group, 2)):
-        if floor.sense == "max" or ceiling.sense == "min":
+        if floor.sense == "max" or ceiling.sense == "min" or floor.window != ceiling.window:
             continue
         least, most = (values(rule.value) * rule.per_step for rule in (floor, ceiling))
         clash = least > most + 1e-9
@@ -41,7 +41,7 @@ def contradictions(system: System, values: Values) -> list[tuple[str, int]]:
             found.append((text + ("; give them different priorities" if same else ""), step))
     for rule in (rule for rule in rules if rule.is_goal and not isinstance(rule.value, str)):
         low, high = _range(system, rule)
-        asked = float(rule.value)
+        asked = 0.0 if rule.or_inflow else float(rule.value)
         if (rule.sense != "max" and asked > high) or (rule.sense != "min" and asked < low):
             reach = f"at most {high:g}" if asked > high else f"no less than {low:g}"
             owner = rule.reservoir or "the cascade"
@@ -61,7 +61,7 @@ def _range(system: System, rule: Rule) -> tuple[float, float]:
         caps = [r.turbine.max_power for r in plants if r.turbine]
         most = sum(cap if isinstance(cap, float) else math.inf for cap in caps)
         return -math.inf if any(r.pump for r in plants) else 0.0, most
-    if rule.quantity == "level" or rule.is_ramp:
+    if rule.quantity == "level" or rule.is_ramp or rule.reservoir in system.points:
         return -math.inf, math.inf
     (plant,) = plants
     flows = nameplate(plant) | ({"spill": math.inf} if plant.weir else {})

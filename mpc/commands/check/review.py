@@ -47,7 +47,7 @@ def check(system: System | str | Path) -> Review:
     system = system if isinstance(system, System) else load_system(system)
     inputs = load_inputs(system)
     outlook = _whole_period(inputs)
-    if system.plant.reservoirs:
+    if system.plant.reservoirs or system.plant.points:
         _whole_period(load_inputs(true_system(system)))
 
     for text, step in contradictions(system, partial(known_values, outlook)):
@@ -64,7 +64,7 @@ def check(system: System | str | Path) -> Review:
             "linear_head_m": site.head if r.turbine or r.pump else 0.0,
             "gates": ", ".join(r.gates),
         }
-        for site, (name, r) in zip(sites_of(system), system.reservoirs.items(), strict=True)
+        for site, (name, r) in zip(sites_of(system), system.nodes.items(), strict=True)
     ]
     met = [
         {"assumption": a.name, "says": a.says, "met": a.met, "broken_by": list(a.broken_by)}

@@ -14,7 +14,7 @@ from mpc.control.estimation.estimate import (
     Gauge,
     Prior,
 )
-from mpc.control.estimation.flow_meters import is_overtopped
+from mpc.control.estimation.flow_meters import LastStep, is_overtopped
 from mpc.control.estimation.inflow_estimate import (
     fading,
     flow_variance,
@@ -25,14 +25,17 @@ from mpc.control.estimation.inflow_estimate import (
 from mpc.control.estimation.last_flows import Balanced, balance_since
 from mpc.control.estimation.level_gauge import correct_volume
 from mpc.control.estimation.level_reading import read_level
+from mpc.control.estimation.point_gauges import as_flows
 from mpc.control.estimation.power_meter import powers
 from mpc.control.estimation.screening import Screened, screen
 from mpc.control.estimation.unit_states import times_in_state, unit_flows
+from mpc.control.estimation.window_past import past_after
 from mpc.physics.hydraulics import with_totals
 from mpc.physics.routing import steady_transit
 from mpc.physics.state import State, initial_flows, initial_state
+from mpc.physics.water_balance import Balance
 from mpc.series import Outlook
-from mpc.system import GATES, NO_FLOW, Reading, System
+from mpc.system import GATES, NO_FLOW, Array, GateFlows, Reading, System
 
 
 def estimate_state(
@@ -40,28 +43,53 @@ def estimate_state(
 ) -> Estimate:
     """At the start of the outlook."""
     good, flags = screen(system, readings, last.estimate.time if last else None, outlook.start)
+    good = as_flows(system, good)
     if last is None:
         return _first_estimate(system, good, flags, outlook)
     since = balance_since(system, last, good, outlook, flags)
-    step, flows = since.step, tuple(since.flows)
-    if system.units:
-        flows = tuple(map(unit_flows, system.by_index, flows, last.estimate.flows))
-    each = [_corrected(r, last, since, outlook, flags) for r in range(len(flows))]
-    volumes, gauges, revisions = zip(*each, strict=True)
+    step, flows = since.step, _with_units(system, since.flows, last)
+    corrected = [_corrected(r, last, since, outlook, flags) for r in range(len(flows))]
+    volumes, gauges, revisions = zip(*corrected, strict=True)
 
-    volume = working = np.array(volumes)
-    if system.control.head_at == "mean":
-        working = (last.estimate.state.volume + volume) / 2
-    outflow = np.array([r.outflow(own) for r, own in zip(system.by_index, flows, strict=True)])
-    power = powers(system, working.tolist(), flows, step.meters, step.value_of, flags)
+    state = last.estimate.state
+    for each, own, balance, reached in since.earlier:
+        own = list(_with_units(system, own, last))
+        state = _state_after(each, state, own, balance, reached.volume, state.bias, [])
     bias = np.array([gauge.bias for gauge in gauges])
-    turbine = np.array([own["turbine"] for own in flows])
-    units = times_in_state(system, flows, last.estimate.state.units, since.steps)
-    known = (since.state.arriving, outflow, power, bias, fading(system))
-    state = State(volume, *known, turbine=turbine, units=units)
+    state = _state_after(step, state, flows, since.balance, np.array(volumes), bias, flags)
     blind, faults = _judge_gauges(system, gauges, flags), tuple(since.faults)
     now = Estimate(outlook.start, state, flows, gauges, tuple(flags), blind, faults, revisions)
     return with_errors(system, last, now)
+
+
+def _with_units(system: System, flows: list[GateFlows], last: Expectation) -> tuple[GateFlows, ...]:
+    return tuple(
+        map(unit_flows, system.by_index, flows, last.estimate.flows) if system.units else flows
+    )
+
+
+def _state_after(
+    step: LastStep,
+    before: State,
+    flows: Sequence[GateFlows],
+    balance: Balance,
+    volume: Array,
+    bias: Array,
+    flags: list[Flag],
+) -> State:
+    system = step.system
+    working = (before.volume + volume) / 2 if system.control.head_at == "mean" else volume
+    outflow = np.array([r.outflow(own) for r, own in zip(system.by_index, flows, strict=True)])
+    for r in system.point_nodes:
+        outflow[r] = balance.arrived.item(0, r) + step.inflow[r]
+    power = powers(system, working.tolist(), flows, step.meters, step.value_of, flags)
+    turbine = np.array([own["turbine"] for own in flows])
+    units = times_in_state(system, flows, before.units)
+    known = (balance.arriving, outflow, power, bias, fading(system))
+    state = State(volume, *known, turbine=turbine, units=units)
+    if any(goal.window for goal in system.goals):
+        state = replace(state, past=past_after(step, before, state, flows))
+    return state
 
 
 def _corrected(
@@ -92,7 +120,7 @@ def _corrected(
         level = since.levels[r]
         volume, gauge, fault = correct_volume(system, r, gauge, level, outlook.start, prior)
         flags += [*level.flags, *([Flag(name, "level", *fault)] if fault else [])]
-    else:  # nothing is stored, so whatever the balance would have stored is an error of inflow
+    elif r not in system.point_nodes:  # nothing is stored, so what would be is an error of inflow
         metered = "turbine" in meters if reservoir.turbine else bool(meters)
         known = metered and steps == 1 and not gauge.disputed
         volume, unforecast = 0.0, unforecast - change / system.control.seconds if known else 0.0
@@ -114,7 +142,7 @@ def _first_estimate(
     """With no past, take the flows that are measured now to have been steady."""
     state, flows, time = initial_state(system), initial_flows(system), outlook.start
     gauges, meters = [Gauge()] * len(flows), []
-    for r, (name, reservoir) in enumerate(system.reservoirs.items()):
+    for r, (name, reservoir) in enumerate(system.nodes.items()):
         meters.append({q: found[-1].value for (n, q), found in good.items() if n == name and found})
         stated = {f: u.ranges[0][0] * u.initially_on for f, u in reservoir.machines.items()}
         flows[r] = flows[r] | stated
@@ -130,8 +158,12 @@ def _first_estimate(
     power = powers(system, state.volume.tolist(), flows, meters, partial(outlook.at, 0), flags)
     for r, own in enumerate(meters):
         state.power[r] = power[r] if own.keys() & {"power", "turbine"} else state.power[r]
-    units = times_in_state(system, flows, None, 0)
-    state = replace(state, arriving=steady_transit(system, flows), units=units)
+    if any("flow" in own or own.keys() & GATES.keys() for own in meters):
+        for r, point in system.point_nodes.items():
+            above = [state.outflow[s] for s, below in enumerate(system.below) if below == r]
+            state.outflow[r] = meters[r].get("flow", np.nansum(above) + outlook.at(0, point.inflow))
+    arriving = steady_transit(system, flows, state.outflow)
+    state = replace(state, arriving=arriving, units=times_in_state(system, flows, None))
     blind = _judge_gauges(system, gauges, flags)
     return Estimate(time, state, tuple(flows), tuple(gauges), tuple(flags), blind)
 
@@ -139,7 +171,7 @@ def _first_estimate(
 def _judge_gauges(system: System, gauges: Sequence[Gauge], flags: list[Flag]) -> tuple[str, ...]:
     """Flag the jumps that nobody has accepted, and name the dams that are blind."""
     blind, longest = [], system.duration("max_bridge")
-    for (name, reservoir), gauge in zip(system.reservoirs.items(), gauges, strict=True):
+    for (name, reservoir), gauge in zip(system.nodes.items(), gauges, strict=True):
         if gauge.doubt:
             jump = gauge.doubt if gauge.offset else -gauge.doubt
             fate = "is planned without" if gauge.offset else "follows"

@@ -54,7 +54,7 @@ def latest_inflows(
     system: System, last: Expectation | None, readings: Sequence[Reading]
 ) -> dict[str, float]:
     """By series, the best estimate that needs no forecast."""
-    series = {n: r.inflow for n, r in system.reservoirs.items() if isinstance(r.inflow, str)}
+    series = {n: r.inflow for n, r in system.nodes.items() if isinstance(r.inflow, str)}
     if last is None:
         metered = (r for r in readings if r.quantity == "inflow" and abs(r.value) < 1e6)
         return {series[r.reservoir]: r.value for r in metered if r.reservoir in series}

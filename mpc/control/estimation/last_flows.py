@@ -19,6 +19,7 @@ from mpc.control.estimation.inflow_estimate import (
     flow_variance,
 )
 from mpc.control.estimation.level_reading import Level, measured_volume, read_level
+from mpc.control.estimation.point_gauges import meter_inflows
 from mpc.control.estimation.power_meter import flow_from_power
 from mpc.control.estimation.screening import Screened
 from mpc.control.estimation.unit_states import check_units
@@ -40,6 +41,7 @@ class Balanced(NamedTuple):
     levels: list[Level]
     faults: list[GateFault]
     gauges: list[Gauge]
+    earlier: list[tuple[LastStep, list[GateFlows], Balance, State]]  # the steps of a gap
 
 
 def balance_since(
@@ -55,6 +57,7 @@ def balance_since(
     newest = [_newest_level(good, name) for name in system.names]
     same = [level == gauge.value for level, gauge in zip(newest, gauges, strict=True)]
     read = [np.nan if g.frozen and same[r] else newest[r] - g.offset for r, g in enumerate(gauges)]
+    passed = []
     for meters in _means_by_step(system, good, before.time, steps):
         held = gate_flows(system, state, flows)
         inflow = [own.get("inflow", each) for each, own in zip(forecast, meters, strict=True)]
@@ -65,12 +68,19 @@ def balance_since(
         step = LastStep(system, before, *known)
         step, unit_faults = check_units(step, flags) if system.units else (step, [])
         flows, balance = _as_metered(step, state, last.losses)
+        if system.points:
+            meter_inflows(system, state.arriving, flows, meters, inflow, gauges, flags)
+            flows, balance = _as_metered(step, state, last.losses)
         state, sent = _moved_on(state, balance, seconds), [None] * len(flows)
+        passed.append((step, flows, balance, state))
     levels = [
         read_level(system, r, g, good, time, state.volume.item(r)) for r, g in enumerate(gauges)
     ]
     if steps > 1:
-        return Balanced(step, steps, flows, balance, state, levels, list(before.faults), gauges)
+        known_faults = list(before.faults)
+        return Balanced(
+            step, steps, flows, balance, state, levels, known_faults, gauges, passed[:-1]
+        )
 
     misfit, metered = partial(_misfit, step, last, levels, time), flows
     found = reconcile(step, metered, balance, partial(misfit, inflow), flags)
@@ -82,7 +92,7 @@ def balance_since(
         balance = water_balance(system, before.state.arriving, as_array([flows]), local)
         state = _moved_on(before.state, balance, seconds)
     gauges = _with_disputes(system, gauges, disputed)
-    return Balanced(step, steps, flows, balance, state, levels, faults, gauges)
+    return Balanced(step, steps, flows, balance, state, levels, faults, gauges, [])
 
 
 def gate_flows(system: System, state: State, flows: Sequence[GateFlows]) -> list[GateFlows]:
@@ -159,7 +169,12 @@ def _check_inflow_meters(
                 detail = (
                     f"{metered:.4g} m3/s does not fit the level, so {forecast[r]:.4g} stands in"
                 )
-                flags.append(Flag(name, "inflow", "inconsistent", detail))
+                if r in step.system.point_nodes:
+                    flags.append(
+                        Flag(name, "flow", "inconsistent", f"its local inflow of {detail}")
+                    )
+                else:
+                    flags.append(Flag(name, "inflow", "inconsistent", detail))
                 inflow[r], refused[r] = forecast[r], 0.0
     return refused
 
@@ -177,7 +192,7 @@ def _with_disputes(
             (source, *(way.target for way in system.routes if way.source == source)) if flow else ()
         ):
             volume = max(flow * system.control.seconds, gauges[r].disputed)
-            gauges[r] = gauges[r]._replace(disputed=volume, disputed_for=system.transit_steps + 3)
+            gauges[r] = gauges[r]._replace(disputed=volume, disputed_for=system.travel_steps + 3)
     return gauges
 
 

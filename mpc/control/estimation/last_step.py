@@ -29,9 +29,14 @@ def describe_last_step(
     for r, (reservoir, flows) in enumerate(zip(system.by_index, estimate.flows, strict=True)):
         outflow, power = reservoir.outflow(flows), state.power.item(r)
         gross = hydraulics.gross_head(system, r, working, outflow, conditions.first)
+        inflow = stored.item(r) / seconds + leaving.item(r) if seconds else None
+        level: float | None = levels[r]
+        if point := system.point_nodes.get(r):
+            inflow, gross = None if math.isnan(flow := state.outflow.item(r)) else flow, 0.0
+            level = point.rating.curve(inflow) if point.rating and inflow is not None else None
         yield {
-            "level_m": levels[r],
-            "inflow_m3s": stored.item(r) / seconds + leaving.item(r) if seconds else None,
+            "level_m": level,
+            "inflow_m3s": inflow,
             **as_columns(flows),
             "head_m": hydraulics.turbine_head(reservoir, gross, flows["turbine"]),
             "power_mw": hydraulics.net_power(reservoir, gross, flows)

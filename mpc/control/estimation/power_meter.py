@@ -24,7 +24,7 @@ def powers(
 ) -> Array:
     """MW by the meter, and without one that can be believed, from the flow and the head."""
     levels, powers = hydraulics.levels(system, volumes, value_of), []
-    for r, (name, reservoir) in enumerate(system.reservoirs.items()):
+    for r, (name, reservoir) in enumerate(system.nodes.items()):
         gross = hydraulics.gross_head(system, r, levels, reservoir.outflow(flows[r]), value_of)
         modelled = hydraulics.net_power(reservoir, gross, flows[r])
         power = meters[r].get("power", modelled)

@@ -30,7 +30,7 @@ def screen(
         flags[key] = Flag(*key, detail)
 
     for reading in readings:
-        reservoir = system.reservoirs.get(reading.reservoir)
+        reservoir = system.nodes.get(reading.reservoir)
         if reservoir is None or reading.quantity not in reservoir.measurable:
             flag(reading, "unknown", "is of nothing in the system file")
         elif _is_future(system, reading, time):

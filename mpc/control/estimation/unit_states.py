@@ -91,14 +91,11 @@ def unit_flows(reservoir: Reservoir, flows: GateFlows, before: GateFlows) -> Gat
     return flows | dict.fromkeys(idle, 0.0)
 
 
-def times_in_state(
-    system: System, flows: Sequence[GateFlows], before: Array | None, steps: int
-) -> Array:
-    """`State.units`. After a gap a switch is taken to be recent; with no past at all, to be old."""
+def times_in_state(system: System, flows: Sequence[GateFlows], before: Array | None) -> Array:
+    """`State.units`, one step on. With no past at all, each has long been as it is."""
     if not system.units:
         return np.zeros(0)
     signs = np.array([1.0 if flows[r][unit.flow] else -1.0 for r, unit in system.units])
     if before is None:
         return signs * LONG_AGO
-    seconds = system.control.seconds
-    return np.where(before * signs > 0, before + signs * steps * seconds, signs * seconds)
+    return np.where(before * signs > 0, before, 0.0) + signs * system.control.seconds

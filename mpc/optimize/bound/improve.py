@@ -20,6 +20,7 @@ from mpc.system import Array
 # relaxation runs some machines at half load, and each way of rounding that has its own optimum.
 _STARTS = [(1e-6, 0.0), (NEAR_MU, 0.0), (MU / 10, 0.0), *[(MU, 0.2), (NEAR_MU, 0.1)] * 12]
 _WORK = 60_000  # the problem's size times the number of starts
+_ROUNDING = 1e-7  # of the value
 _CLOSED = 1e-4  # a gap this small is not worth another start
 
 
@@ -33,6 +34,9 @@ def bound_and_improve(
         search.notes.append(f"there is no bound: {error}")
         return solved, None
     best, value = solved, value_of(solved)
+    if bound < value - _ROUNDING * abs(value):
+        search.notes.append("there is no bound: the relaxation gave less than the plan itself")
+        return solved, None
     for other in _from_relaxation(solved, model, relaxed, search):
         with suppress(SolveError):
             if (found := value_of(other)) > value + 1e-7 * abs(value):

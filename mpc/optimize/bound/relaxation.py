@@ -68,6 +68,11 @@ def relax(model: LinearModel, low: Array, high: Array) -> tuple[Program, list[Af
             if not np.isfinite(program.range(model("live_volume", r))).all():
                 raise SolveError(f"nothing limits the level of {system.names[r]}")
             narrow_pool(model, program, r)
+    for r, point in system.point_nodes.items():
+        if point.rating and model.has("level", r):
+            curve, stage, flow = point.rating.curve, model("level", r), model("flow", r)
+            program.narrow(stage, *map(curve.over, program.range(flow)))
+            enclose(program, stage, flow, curve.over, curve.origins)
     times = flows_times_levels(model, program)
     for r in pools:
         relax_pool(model, program, r, times)

@@ -25,7 +25,9 @@ _PLACES = {
 def is_own(row: Row, r: int) -> bool:
     """Whether the dynamic program keeps it by itself."""
     kept = row.rule and (row.is_equipment or row.rule.quantity in (*_PLACES, "spill"))
-    return row.reservoir == r and bool(row.is_balance or kept)
+    return row.reservoir == r and bool(
+        row.is_balance or (kept and row.rule and not row.rule.window)
+    )
 
 
 def plant_limits(relaxed: LinearModel, r: int) -> tuple[Array, Array]:
@@ -47,6 +49,7 @@ def plant_limits(relaxed: LinearModel, r: int) -> tuple[Array, Array]:
             not row.rule
             or row.is_balance
             or row.is_equipment
+            or row.rule.window
             or not is_own(row, r) | (row.reservoir is None)
         ):
             continue

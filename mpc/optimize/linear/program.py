@@ -124,7 +124,8 @@ class Program:
             found = _solved(solve(options={"presolve": False}))
         y, z = -size * np.minimum(found.ineqlin.marginals, 0), -size * found.eqlin.marginals
         reduced = gain - left.T @ y - matrix[equal].T @ z
-        most = reduced @ np.where(reduced > 0, self.high, self.low).clip(-_FAR, _FAR)
+        best = np.where(reduced > 0, self.high, self.low)
+        most = reduced @ np.where(np.isinf(best), self.reference + np.sign(best) * _FAR, best)
         constant = sum(term.constant.sum() for term in terms)
         return float(y @ right + z @ low[equal] + most + constant), found.x
 

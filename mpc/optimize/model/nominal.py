@@ -29,7 +29,7 @@ class Site:
 
 def sites_of(system: System) -> tuple[Site, ...]:
     sites = []
-    for r, (name, reservoir) in enumerate(system.reservoirs.items()):
+    for r, (name, reservoir) in enumerate(system.nodes.items()):
         flow = system.nominal_flows[r]
         head = linear_head(system, reservoir, flow)
         best = _best_efficiency(reservoir, flow, head)
@@ -48,7 +48,7 @@ def linear_head(system: System, reservoir: Reservoir, flow: float) -> float:
     turbine = reservoir.turbine
     if turbine and turbine.linear_head is not None:
         return turbine.linear_head
-    below = _middle(system.reservoirs[reservoir.downstream]) if reservoir.downstream else np.nan
+    below = _middle(system.nodes[reservoir.downstream]) if reservoir.downstream else np.nan
     tail, table = below, reservoir.tailwater
     if table and table.curve is None:
         tail = table.fixed if isinstance(table.fixed, float) else np.nan

@@ -20,15 +20,16 @@ from mpc.optimize.model.component import (
 )
 from mpc.optimize.model.components.diversion import define_diversion
 from mpc.optimize.model.components.future_value import define_flood_limit, define_future_value
-from mpc.optimize.model.components.goal import define_goal
+from mpc.optimize.model.components.goal import define_goal, define_stage_limit
 from mpc.optimize.model.components.head import define_head
 from mpc.optimize.model.components.level_limit import define_level_limit, define_risk_margin
 from mpc.optimize.model.components.moves import define_move_costs, define_move_suppression
 from mpc.optimize.model.components.plant_pins import define_plant_pins
+from mpc.optimize.model.components.point import define_point
 from mpc.optimize.model.components.pool import define_pool
 from mpc.optimize.model.components.pump import define_pumps
-from mpc.optimize.model.components.ramp_limit import define_ramp_limit
-from mpc.optimize.model.components.reach import define_reach
+from mpc.optimize.model.components.ramp_limit import define_ramp_limit, define_swing_limit
+from mpc.optimize.model.components.reach import define_reaches
 from mpc.optimize.model.components.revenue import define_revenue
 from mpc.optimize.model.components.spillway import define_overflow, define_spillway
 from mpc.optimize.model.components.turbine import define_turbines
@@ -41,13 +42,13 @@ from mpc.system.rules import margin_rules
 OUTPUTS = (
     *GATES,  # all that passes; spill includes overflow
     *(f"{gate}_setpoint" for gate in GATES),
-    *("level", "volume", "head", "power", "overflow", "pumped_out", "evaporation"),
+    *("level", "volume", "head", "power", "overflow", "pumped_out", "evaporation", "outflow"),
 )
 """What a solution reports of each reservoir."""
 
 
 def list_components(system: System, sites: Sequence[Site]) -> Iterator[Component]:
-    for site in sites:
+    for site in sites[: len(system.reservoirs)]:
         yield from define_pool(site)
         yield from define_water_balance(site)
         yield from define_overflow(site)
@@ -60,15 +61,19 @@ def list_components(system: System, sites: Sequence[Site]) -> Iterator[Component
         yield from define_move_costs(site)
         yield from define_move_suppression(site)
         yield from define_flood_limit(site)
-    for way in system.routes:
-        yield define_reach(system, way)
+    for site in sites[len(system.reservoirs) :]:
+        yield define_point(site)
+        yield from define_water_balance(site)
+    for site in sites:
+        yield from define_reaches(site)
     for rule in margin_rules(system):
         yield define_risk_margin(sites[system.names.index(rule.reservoir)], rule)
     for rule in rules_of(system):
         if rule.is_ramp:
-            yield define_ramp_limit(sites, rule)
+            yield (define_swing_limit if rule.window else define_ramp_limit)(sites, rule)
         elif rule.quantity == "level":
-            yield define_level_limit(sites[system.names.index(rule.reservoir)], rule)
+            site = sites[system.names.index(rule.reservoir)]
+            yield (define_level_limit if site.reservoir.pool else define_stage_limit)(site, rule)
         else:
             yield define_goal(sites, rule)
     yield define_revenue(sites)

@@ -20,9 +20,13 @@ def balance_tolerance(system: System, stage: Stage) -> Array:
         if (name := variable.part_of or variable.name) in GATES:
             flows[variable.reservoir][name] += variable.scale
     sizes = as_array([flows])
-    terms = sizes[0].sum(axis=1) + route(system, steady_transit(system, flows), sizes)[0][0]
+    nominal = np.array(system.nominal_flows)
+    terms = (
+        sizes[0].sum(axis=1) + route(system, steady_transit(system, flows, nominal), sizes)[0][0]
+    )
     # A run-of-river plant's balance is a rule, whose miss is reported.
-    return MISS * (terms + [site.flow if site.reservoir.pool else np.inf for site in stage.sites])
+    may_miss = [not (s.reservoir.pool or s.r in system.point_nodes) for s in stage.sites]
+    return np.asarray(MISS * (terms + np.where(may_miss, np.inf, nominal)))
 
 
 def check_solution(
@@ -42,7 +46,12 @@ def check_solution(
     stored = volume.copy()
     stored[:, 1:] -= volume[:, :-1]
     stored[:, 0] -= state.volume
-    if not (np.abs(stored / system.control.seconds - balance.gain) <= tolerance).all():
+    errors = stored / system.control.seconds - balance.gain
+    for r in system.point_nodes:
+        errors[..., r] = (
+            solution.output("outflow")[:, :steps, r] - (local + balance.arrived)[..., r]
+        )
+    if not (np.abs(errors) <= tolerance).all():
         raise SolveError("the water balance does not close")
     if not np.isfinite(outputs.sum()):
         raise SolveError("a level or a power is not a number")

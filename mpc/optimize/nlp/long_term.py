@@ -6,6 +6,7 @@ from mpc.optimize.conditions import Conditions
 from mpc.optimize.model.component import Coefficient
 from mpc.optimize.nlp.problem import Problem
 from mpc.physics.future_value import bends, hats, storages
+from mpc.physics.routing import natural_inflow
 from mpc.system import Array
 
 # In the scaled objective, for an excess of one nominal flow. A burst gains a few hundredths.
@@ -21,10 +22,7 @@ def set_long_term(
     problem.parameters[[n for _, n in places]] = 0.0
     parameters = problem.parameters[..., : conditions.outlook.steps]
 
-    system, natural = conditions.system, conditions.inflow.copy()
-    for r in system.order:
-        if (below := system.below[r]) is not None:
-            natural[..., below] += natural[..., r]
+    system, natural = conditions.system, natural_inflow(conditions.system, conditions.inflow)
     peaks = np.maximum(natural.max(axis=(0, 1)), system.nominal_flows)
     for (of, r, term), n in places:
         if of == "flood":

@@ -55,4 +55,5 @@ def assemble_plan(
         warm,
         system.unit_names,
         solution.units[:, : outlook.steps],
+        tuple(system.points),
     )

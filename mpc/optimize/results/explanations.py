@@ -12,7 +12,7 @@ from mpc.optimize.nlp.problem import Problem
 from mpc.optimize.nlp.solution import MISS, Solution
 from mpc.optimize.plan import Explanation, expectation
 from mpc.optimize.strategy.priorities import LexicographicResult
-from mpc.system import format_time
+from mpc.system import System, format_time
 from mpc.system.schema.gates import Gate
 from mpc.system.schema.units import Unit
 
@@ -25,6 +25,7 @@ def explain(
 ) -> tuple[Explanation, ...]:
     """`money` is one unit of the scaled objective."""
     solution, layout, outlook = result.solution, problem.layout, conditions.outlook
+    system = conditions.system
     n, target = layout.unknowns, solution.problem.target[layout.unknowns :]
     active = (np.abs(solution.rows - target) <= MISS) & (target > layout.floors[n:])
     pressure = (np.abs(solution.path.end.point[0, n:]) * active).reshape(
@@ -37,7 +38,11 @@ def explain(
     firsts = zip(binds[:, 0].tolist(), binds.argmax(axis=1).tolist(), strict=True)
     for number, (row, (at_once, step)) in enumerate(zip(layout.stage.rows, firsts, strict=True)):
         rule = None if row.is_balance else row.rule
-        if rule and (at_once or (step and rule.subject == "level")):
+        if rule and (at_once or step) and row.reservoir in system.point_nodes:
+            for r in _dams_above(system, row.reservoir):  # their releases take a while to get there
+                binding[r] += [rule.name] if step <= system.travel_steps else []
+                later[r] += [] if step <= system.travel_steps else [(step, rule.name)]
+        if rule and (at_once or (step and (rule.subject == "level" or rule.window))):
             text = rule.name
             if outlook.members and not (pressure[number, :, step] > ZERO_MULTIPLIER).all():
                 text += f" (member {outlook.members[pressure[number, :, step].argmax()]})"
@@ -55,6 +60,13 @@ def explain(
             Explanation(name, tuple(dict.fromkeys(binding[r])), ahead, value, per_mwh)
         )
     return tuple(explanations)
+
+
+def _dams_above(system: System, point: int | None) -> set[int]:
+    above = {way.source for way in system.routes if way.target == point}
+    return {
+        dam for r in above for dam in (_dams_above(system, r) if r in system.point_nodes else [r])
+    }
 
 
 def limiting_key(conditions: Conditions, gate: Gate, step: int) -> str:

@@ -9,7 +9,15 @@ from mpc.optimize.plan import expectation
 from mpc.physics.future_value import storages, worth
 from mpc.physics.water_balance import Balance
 from mpc.system import GATES, Array
-from mpc.system.results import COLUMNS, count_starts, move_costs, net_of, net_of_starts, totals
+from mpc.system.results import (
+    COLUMNS,
+    count_starts,
+    move_costs,
+    net_of,
+    net_of_starts,
+    totals,
+    with_stages,
+)
 
 _SETPOINTS = slice(len(GATES), 2 * len(GATES))  # in OUTPUTS
 # Each column that a component gives, with its place in OUTPUTS.
@@ -30,7 +38,7 @@ def plan_columns(conditions: Conditions, solution: Solution, balance: Balance) -
     columns = {name: found[name] for name in COLUMNS}
     if price is not None:
         columns["price"] = conditions.by_reservoir([price] * outputs.shape[2])
-    return columns
+    return with_stages(conditions.system, columns) if conditions.system.points else columns
 
 
 def plan_schedule(weights: tuple[float, ...], solution: Solution, steps: int) -> Array:

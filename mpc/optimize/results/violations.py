@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -26,25 +27,26 @@ class _Obstacle(NamedTuple):
 def find_violations(
     conditions: Conditions, problem: Problem, result: LexicographicResult
 ) -> tuple[Violation, ...]:
-    layout, outlook = problem.layout, conditions.outlook
+    layout, outlook, rows = problem.layout, conditions.outlook, problem.layout.stage.rows
     misses = result.solution.misses(problem).reshape(-1, layout.branches, layout.steps)
     missed = np.flatnonzero(misses.any(axis=(1, 2))).tolist()
     violations = []
-    for number in missed:
-        row, miss = layout.stage.rows[number], misses[number]
-        assert row.rule is not None
-        amounts = np.abs(miss) * row.scale
+    for rule, numbers in groupby(missed, lambda number: rows[number].rule):
+        assert rule is not None
+        number, *others = numbers  # a swing has many rows
+        row, miss = rows[number], misses[number]
+        amounts = np.abs(misses[[number, *others]]).max(axis=0) * row.scale
+        steps = np.flatnonzero(amounts.any(axis=0)).tolist()
         if row.in_rule_unit:
             limit = np.nan_to_num(layout.rows(problem.target)[number]) * row.scale
             amounts = np.abs(row.in_rule_unit(limit + miss * row.scale) - row.in_rule_unit(limit))
         member = outlook.members[amounts.max(axis=1).argmax()] if outlook.members else None
-        steps = np.flatnonzero(miss.any(axis=0)).tolist()
         worst = int(amounts.max(axis=0).argmax())
         obstacles = _obstacles(conditions, problem, result, number, missed, worst)
-        violation = row.rule.violation(amounts.max(axis=0), steps, outlook.end_of)
+        violation = rule.violation(amounts.max(axis=0), steps, outlook.end_of)
         in_doubt = conditions.state.margins.size and resolve(row.margin, conditions)
         detail = "that counts a margin for doubt about the level" if in_doubt else ""
-        violation = replace(violation, unavoidable=row.rule.priority in result.proven)
+        violation = replace(violation, unavoidable=rule.priority in result.proven)
         violations.append(replace(violation, blocked_by=obstacles, member=member, detail=detail))
     return tuple(violations)
 
@@ -67,18 +69,18 @@ def _obstacles(
         return () if result.stopped_at is None else ("the solver, which could not pursue it",)
     found: list[_Obstacle] = []
     for other, pressure in zip(rows, np.abs(least.multipliers).max(axis=1), strict=True):
-        if (rule := other.rule) is None or other is row or rule.priority > row.rule.priority:
+        if (rule := other.rule) is None or rule is row.rule or rule.priority > row.rule.priority:
             continue
         if rule.priority < row.rule.priority or other.reservoir == row.reservoir:
             name = f"the inflow to {rule.reservoir}" if other.is_balance else rule.label
             found.append(_Obstacle(pressure, other.reservoir, name, other.is_balance))
     found += _bounds(conditions, problem, least)
     found = [each for each in found if each.pressure.max() > SIGNIFICANT_MULTIPLIER]
-    peers = [rows[n].rule for n in missed if n != number]
+    peers = [rows[n].rule for n in missed if rows[n].rule is not row.rule]
     if any(peer and peer.priority == row.rule.priority for peer in peers):
         # The multipliers answer for all misses of a priority at once; take the nearest.
         found = [each for each in found if each.reservoir == row.reservoir] or found
-    arrived = worst + conditions.system.transit_steps + 1
+    arrived = worst + conditions.system.travel_steps + 1
 
     def rank(obstacle: _Obstacle) -> tuple[bool, bool, bool, float]:
         spans = (obstacle.pressure[worst:arrived], obstacle.pressure[:arrived])

@@ -1,15 +1,18 @@
 """What is assumed in place of a key that was left out, where that can change the result."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
+from datetime import timedelta
 
 import numpy as np
 
 from mpc.physics.hydraulics import nameplate
+from mpc.physics.routing import natural_inflow
 from mpc.series import Inputs, Outlook
 from mpc.study.notes.slips import known_values
 from mpc.system import Reservoir, System
 from mpc.system.curves import step_widths
-from mpc.system.schema.goals import RAMPS
+from mpc.system.schema.goals import RAMPS, SENSES
 
 _DAY = 86400
 
@@ -24,6 +27,8 @@ def assumed_defaults(inputs: Inputs, outlook: Outlook) -> Iterator[str]:
     yield from _at_the_start(system)
     yield from _at_the_end(system)
     yield from _of_the_river(system, outlook)
+    yield from _of_reaches(system)
+    yield from _of_goals(system, outlook)
     for name, reservoir in system.reservoirs.items():
         yield from _of_tables(f"reservoirs.{name}", reservoir, outlook)
     switching = any(curve.hold and len(curve.days) > 1 for curve in inputs.curves.values())
@@ -44,17 +49,23 @@ def _at_the_start(system: System) -> Iterator[str]:
     yield from _lacking(
         system,
         "initial_outflow",
-        lambda _, r: r.travel_time and r.initial_outflow is None,
+        lambda _, r: (r.travel_time or r.routing) and r.initial_outflow is None,
         "the river below starts dry, and nothing arrives until travel_time has passed",
     )
+    for name, point in system.points.items():
+        late = point.travel_time or point.routing
+        if late and point.initial_outflow is None and isinstance(point.inflow, str):
+            yield f"{name} has no initial_outflow, so the river below starts without its inflow"
     for goal in system.goals:
-        if (quantity := RAMPS.get(goal.quantity)) in ("outflow", "power", "turbine"):
-            key = "initial_power" if quantity == "power" else "initial_outflow"
+        if goal.quantity in RAMPS and (goal.point or goal.measured != "level"):
+            key = "initial_power" if goal.measured == "power" else "initial_outflow"
             unknown = [
                 name
                 for name, r in system.reservoirs.items()
-                if goal.reservoir in (name, None) and getattr(r, key) is None
+                if goal.place in (name, None) and getattr(r, key) is None
             ]
+            if goal.point and system.initial_outflows[system.names.index(goal.point)] is None:
+                unknown = [goal.point]
             if unknown:
                 yield (
                     f'goal "{goal.name}" leaves the first step free, since {key} is not set for '
@@ -75,10 +86,8 @@ def _at_the_end(system: System) -> Iterator[str]:
 
 
 def _of_the_river(system: System, outlook: Outlook) -> Iterator[str]:
-    natural = {name: known_values(outlook, r.inflow) for name, r in system.reservoirs.items()}
-    for index in system.order:
-        if (below := system.by_index[index].downstream) is not None:
-            natural[below] = natural[below] + natural[system.names[index]]
+    local = np.column_stack([known_values(outlook, r.inflow) for r in system.by_index])
+    natural = dict(zip(system.names, natural_inflow(system, local).T, strict=True))
 
     def must_spill(name: str, r: Reservoir) -> bool:
         unlimited = r.spillway is not None and r.spillway.max_flow is None
@@ -101,6 +110,44 @@ def _of_the_river(system: System, outlook: Outlook) -> Iterator[str]:
         lambda _, r: r.turbine and r.tailwater is None and r.travel_time,
         "the head reaches down to the next pool's level, though that pool is some way off",
     )
+
+
+def _of_reaches(system: System) -> Iterator[str]:
+    """Where Muskingum's recurrence has a negative coefficient; the advice keeps its mean lag."""
+    for way in {way.source: way for way in system.routes if way.k}.values():
+        now, _, kept = way.coefficients
+        key, step = f"{system.key_of(system.names[way.source])}.routing", system.control.step
+        k = way.k * math.sqrt(1 - 2 * way.x)  # with x = 0, this spreads a flood as widely
+        k = k if kept >= 0 and k >= 0.5 else 0.0
+        delay, k_text = (
+            f"{steps * step / timedelta(minutes=1):.0f}min" for steps in (way.delay + way.k - k, k)
+        )
+        cure = f'routing = {{ k = "{k_text}", x = 0 }}' if k else "no routing"
+        if min(now, kept) < -1e-9:
+            fault = "dips before it rises" if now < 0 else "swings up and down"
+            cause = "shorter than 2 k x" if now < 0 else "longer than 2 k (1 - x)"
+            yield (
+                f"{key}: the step is {cause}, so the flow below {fault}, and a plan may count on "
+                f'that; use travel_time = "{delay}" with {cure}'
+            )
+
+
+def _of_goals(system: System, outlook: Outlook) -> Iterator[str]:
+    regulated = {way.target for way in system.routes}
+    for goal in system.goals:
+        if goal.or_inflow and system.names.index(goal.place) in regulated:
+            yield (
+                f'goal "{goal.name}" takes the natural inflow to {goal.place}: all the local '
+                "inflows from there up, with no dam and no travel time"
+            )
+        rating = system.points[goal.point].rating if goal.point else None
+        stages = np.concatenate([known_values(outlook, getattr(goal, sense)) for sense in SENSES])
+        if (
+            goal.quantity == "stage"
+            and rating
+            and ((stages < rating.level[0]) | (stages > rating.level[-1])).any()
+        ):
+            yield f'goal "{goal.name}" lies beyond points.{goal.point}.rating, so that is extended'
 
 
 def _of_tables(place: str, r: Reservoir, outlook: Outlook) -> Iterator[str]:

@@ -14,6 +14,7 @@ from mpc.physics.hydraulics import nameplate
 from mpc.series import Inputs
 from mpc.system import Array, Reservoir, System, Value
 from mpc.system.schema.goals import RAMPS, SENSES, Goal, kind_of
+from mpc.system.schema.point import PointNode
 
 _FAR_ABOVE = 5.0  # times a plant's size; a flow in cfs is 35 times too large
 _FAR_BELOW = 0.025  # of a turbine's flow; half of it in kcfs reads as 0.018
@@ -72,7 +73,7 @@ def _wording(inputs: Inputs, key: str, value: Value, kind: Kind, complaint: str)
 def _complaints(inputs: Inputs, sites: tuple[Site, ...]) -> Iterator[tuple[str, Value, Kind, str]]:
     """Each value that can be judged, with what is wrong with it, or with nothing."""
     for site in sites:
-        r, place = site.reservoir, f"reservoirs.{site.name}"
+        r, place = site.reservoir, site.system.key_of(site.name)
         values = {key: getattr(r, key) for key in ("inflow", "withdrawal", "level")}
         values |= {key: getattr(r, key) for key in ("min_level", "max_level", "end_level")}
         values |= {f"recorded.{key}": name for key, name in r.recorded}
@@ -107,7 +108,7 @@ def _judge(inputs: Inputs, site: Site, key: str, kind: Kind, typical: float) -> 
 
 
 def _judge_goal(inputs: Inputs, sites: tuple[Site, ...], goal: Goal, typical: float) -> str:
-    own = [site for site in sites if goal.reservoir in (site.name, None)]
+    own = [site for site in sites if goal.place in (site.name, None)]
     site, kind = own[0], kind_of(goal.quantity)
     if kind == "level":
         return _judge_level(inputs, site, "goal", typical)
@@ -115,6 +116,8 @@ def _judge_goal(inputs: Inputs, sites: tuple[Site, ...], goal: Goal, typical: fl
         most = sum(map(_most_power, own))
         return _beyond(typical, most, f"MW that {goal.reservoir or 'the cascade'} can make", 2.0)
     r = site.reservoir
+    if goal.point:
+        return _beyond(typical, max(site.flow, _natural_peak(inputs, site.r)), "m3/s that can come")
     flows = nameplate(r) | ({"spill": math.inf} if r.weir else {})
     most = r.outflow(flows) if goal.quantity == "outflow" else flows[goal.quantity]
     if math.isfinite(most):
@@ -145,12 +148,14 @@ def _most_power(site: Site) -> float:
     r = site.reservoir
     if not r.turbine:
         return 0.0
-    below = site.system.reservoirs[r.downstream or site.name]
+    below = site.system.nodes[r.downstream or site.name]
     given = (r.turbine.max_flow.most, r.level, below.level, r.tailwater and r.tailwater.fixed)
     return math.inf if any(isinstance(value, str) for value in given) else site.power
 
 
 def _fixed_levels(r: Reservoir) -> list[float]:
+    if isinstance(r, PointNode):
+        return list(r.rating.level) if r.rating else []
     given = (r.min_level, r.max_level, r.initial_level, r.level)
     return [level for level in given if isinstance(level, float)]
 

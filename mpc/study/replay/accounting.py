@@ -61,9 +61,25 @@ def account(system: System, actuals: Outlook, run: Run, final: bool) -> dict[str
                 "spill_m3": float(spill[r]),
                 "stored_m3": float(run.water_after[r] - run.water_before[r]),
             }
-            for r, name in enumerate(system.names)
+            for r, name in enumerate(system.reservoirs)
         },
+    } | _at_points(system, run.columns)
+
+
+def _at_points(system: System, columns: Columns) -> dict[str, Any]:
+    def known(value: float) -> float | None:
+        return None if np.isnan(value) else float(value)
+
+    flows, stages = columns["inflow_m3s"], columns["level_m"]
+    points = {
+        name: {
+            "least_flow_m3s": known(flows[:, r].min()),
+            "peak_flow_m3s": known(flows[:, r].max()),
+            "peak_stage_m": known(stages[:, r].max()),
+        }
+        for r, name in enumerate(system.points, start=len(system.reservoirs))
     }
+    return {"points": points} if points else {}
 
 
 def stored_worth(system: System, actuals: Outlook) -> Array:
@@ -109,14 +125,14 @@ def _rate(system: System, actuals: Outlook) -> float:
 
 
 def _valued(system: System) -> list[bool]:
-    pairs = zip(system.reservoirs.values(), system.fixed_water_values, strict=True)
+    pairs = zip(system.by_index, system.fixed_water_values, strict=True)
     return [reservoir.water_value is not None or bool(value) for reservoir, value in pairs]
 
 
 def _method(system: System) -> str:
     earned, pairs = (
         system.objective.maximize,
-        zip(system.reservoirs.values(), _valued(system), strict=True),
+        zip(system.by_index, _valued(system), strict=True),
     )
     valued = {given for reservoir, given in pairs if reservoir.pool}
     derived = "by the energy that it would yield in the plants below at the initial levels"

@@ -29,14 +29,14 @@ def _bound(simulation: Simulation, solver: SolverChoice) -> tuple[float, bool]:
     settings = system.plant
     if (
         settings.inflow_bias
-        or settings.reservoirs
+        or plant.system is not system
         or any(f.kind == "flood" for f in settings.faults)
     ):
         raise NoResultError("[plant] makes the simulated river another than the model's")
     # The same river, in which the value is the adjusted one.
     document, worth = deepcopy(system.document), stored_worth(system, simulation.actuals)
     document.pop("water_values", None)
-    for reservoir, value in zip(document["reservoirs"].values(), worth.tolist(), strict=True):
+    for reservoir, value in zip(document["reservoirs"].values(), worth.tolist(), strict=False):
         reservoir.pop("end_level", None)
         reservoir["water_value"] = value
     plan = plan_whole_period(simulation, solver, document, Effort(True, 0, bound=True))

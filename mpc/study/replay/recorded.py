@@ -145,7 +145,9 @@ def run_record(simulation: Simulation) -> tuple[Run, list[str]]:
         raise NoResultError(f"the record cannot be compared with: {cause}")
     model, notes = _model(simulation, record), []
     unknown = np.full(model.power.shape, np.nan)
-    columns = dict.fromkeys(("level_m", *FLOW_COLUMNS.values()), unknown)
+    columns = dict.fromkeys(("level_m", "inflow_m3s", *FLOW_COLUMNS.values()), unknown)
+    inflows = [simulation.actuals.mean(r.inflow) for r in simulation.plant.system.by_index]
+    columns["local_inflow_m3s"] = np.column_stack(inflows)
     columns |= record | {"turbine_m3s": model.turbine, "power_mw": model.power}
     water = np.zeros((2, len(system.names)))
     for r, (name, reservoir) in enumerate(simulation.plant.system.reservoirs.items()):
@@ -192,7 +194,7 @@ def _model(simulation: Simulation, record: Columns) -> _Model:
 
 def _levels(simulation: Simulation) -> Array:
     system, columns = simulation.system, []
-    for reservoir in system.reservoirs.values():
+    for reservoir in system.by_index:
         if name := reservoir.recorded.level or reservoir.recorded.storage:
             before = simulation.start - system.control.step
             outlook = actual(system, simulation.inputs, before, simulation.steps + 1, [name])

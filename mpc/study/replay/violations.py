@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpc.physics.rule_excess import bound_of, past_of, worst_miss
 from mpc.physics.state import initial_state
 from mpc.series import Outlook
 from mpc.system import Array, Rule, System, rules_of
@@ -27,7 +28,7 @@ class Reason(NamedTuple):
 Why = Callable[[Rule, int], Reason]
 """Asked with a rule, and a step in which it was missed."""
 
-_COLUMNS = RECORDED | FLOW_COLUMNS
+_COLUMNS = RECORDED | FLOW_COLUMNS | {"flow": "inflow_m3s"}
 LEVEL_TOLERANCE = 1e-3  # m
 _TOLERANCE = 1e-4  # of the largest flow or power
 _TRICKLE = 1e-2  # m³/s
@@ -35,23 +36,14 @@ _TRICKLE = 1e-2  # m³/s
 
 def shortfall(system: System, rule: Rule, actuals: Outlook, columns: Columns) -> Array:
     """By how much a rule is missed in each step; 0 where it is met, switched off or unknown."""
-    quantity = rule.quantity
-    plants = [r for r, name in enumerate(system.names) if rule.reservoir in (name, None)]
-    reservoirs = [system.by_index[r] for r in plants]
-    if quantity == "outflow":
-        values = np.sum([columns[_COLUMNS[flow]] for flow in reservoirs[0].river_flows], axis=0)
-    else:
-        values = columns[_COLUMNS[quantity]]
-    values = values[:, plants].sum(axis=1)
-    bound = actuals.mean(rule.value) * rule.per_step
+    quantity, plants = rule.quantity, rule.places(system)
+    names = system.by_index[plants[0]].river_flows if quantity == "outflow" else [quantity]
+    values = np.sum([columns[_COLUMNS[name]][:, plants] for name in names], axis=(0, 2))
+    bound = bound_of(system, rule, actuals.mean(rule.value), columns["local_inflow_m3s"])
     largest = np.nan_to_num(np.abs(values)).max()
     tolerance = LEVEL_TOLERANCE if quantity == "level" else 1e-3 + _TOLERANCE * largest
-    if rule.is_ramp:
-        before = np.array([r.initial_level for r in system.by_index], dtype=float)
-        before = before if quantity == "level" else getattr(initial_state(system), quantity)
-        values = np.diff(values, prepend=before[plants].sum())
-    misses = {"min": bound - values, "max": values - bound, "target": np.abs(values - bound)}
-    return np.where(misses[rule.sense] > tolerance, misses[rule.sense], 0.0)
+    miss = worst_miss(rule, values, bound, past_of(system, rule, initial_state(system)))
+    return np.where(miss > tolerance, miss, 0.0)
 
 
 def find_misses(

@@ -89,6 +89,25 @@ class Tailwater(Table):
         return curves.polynomial(self.polynomial)
 
 
+class StageRating(Table):
+    """The water level at a point, by the flow there."""
+
+    flow: RisingFlows
+    level: RisingLevels
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        _check_shape("level", np.array(self.level), len(self.flow), 0, "")
+        return self
+
+    @cached_property
+    def curve(self) -> Curve:
+        return curves.interpolate(self.flow, self.level, ("slope", "slope"))
+
+    def flows(self, levels: Array | float) -> Array:
+        return self.curve.inverse(levels, np.asarray(np.interp(levels, self.level, self.flow)))
+
+
 class Efficiency(Table):
     shorthand = "fixed"
     forms = ("fixed", "polynomial", "flow efficiency head?")

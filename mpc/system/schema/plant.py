@@ -103,4 +103,5 @@ class PlantSettings(Table):
     actuator_bias: Share = 0.0
     inflow_bias: Share = 0.0
     reservoirs: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    points: dict[str, dict[str, Any]] = Field(default_factory=dict)
     faults: tuple[PlantFault, ...] = Field(default=(), max_length=1000)

@@ -34,6 +34,7 @@ from mpc.system.schema.gates import (
     Spillway,
     Turbine,
 )
+from mpc.system.schema.routing import Routing
 from mpc.system.schema.storage import Pool, Storage
 from mpc.system.schema.units import (
     Penstock,
@@ -86,9 +87,16 @@ RECORDED = {"level": "level_m", "turbine": "turbine_m3s", "spill": "spill_m3s", 
 """The column of the results that each is the record of."""
 
 
+def check_reach(downstream: str | None, travel_time: timedelta, routing: Routing | None) -> None:
+    if downstream is None and (travel_time or routing):
+        key = "routing" if routing else "travel_time"
+        raise InputError(f"{key} needs a downstream reservoir or point")
+
+
 class Reservoir(Table):
     downstream: str | None = None
     travel_time: RiverDuration = timedelta(0)
+    routing: Routing | None = None
     initial_outflow: Flow | None = None
     initial_power: Power | None = None
     level: LevelValue | None = None
@@ -253,8 +261,7 @@ class Reservoir(Table):
                 raise InputError("tailwater is missing, and no downstream pool stands in for it")
             if tail and (tail.above or tail.downstream_level):
                 raise InputError("tailwater refers to the next pool, but downstream is missing")
-            if self.travel_time:
-                raise InputError("travel_time needs a downstream reservoir")
+        check_reach(self.downstream, self.travel_time, self.routing)
         if isinstance(self.evaporation, float) and abs(self.evaporation) > MAX_EVAPORATION:
             raise InputError('a bare evaporation is in m/s; give its unit, as in "4 mm/d"')
         return self

@@ -47,14 +47,8 @@ class Pool:
         return volume
 
     def volumes(self, levels: Array) -> Array:
-        """Γ⁻¹ of every element of an array. NaN stays NaN."""
-        volumes = np.interp(levels, *self._samples)
-        for _ in range(30):
-            miss = self.level.over(volumes) - levels
-            volumes = volumes - miss / self.level.slope.over(volumes)
-            if not (np.abs(miss) > 1e-7).any():
-                break
-        return volumes
+        """Γ⁻¹ of every element of an array."""
+        return self.level.inverse(levels, np.interp(levels, *self._samples))
 
     @cached_property
     def area(self) -> Curve:

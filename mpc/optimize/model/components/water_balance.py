@@ -27,4 +27,6 @@ def define_water_balance(site: Site) -> Iterator[Component]:
     # A run-of-river plant cannot always pass what comes, so its balance may be missed like a limit.
     passing = Rule("water balance", site.name, "outflow", "target", 0.0, PHYSICS)
     rule, defines = (None, "live_volume") if site.reservoir.pool else (passing, None)
+    if r in site.system.point_nodes:
+        rule, defines = None, "flow"
     yield Component(rows=[Row(needed, r, site.flow, supplied, rule, defines, is_balance=True)])
