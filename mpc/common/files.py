@@ -1,6 +1,5 @@
 """Text files: their encoding, users' text that stays text in a CSV, and atomic writes."""
 
-import codecs
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,23 +13,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-
-
-def marked_encoding(raw: bytes) -> str | None:
-    """From a byte-order mark, or from the zero byte of UTF-16 without one."""
-    for mark, name in _MARKS.items():
-        if raw.startswith(mark):
-            return name
-    if raw[:2].count(0) == 1:
-        return "utf-16-le" if raw[0] else "utf-16-be"
-    return None
 
 
 def to_csv(table: "pd.DataFrame", header: bool = True) -> str:

@@ -6,8 +6,9 @@ from typing import get_args
 
 import numpy as np
 
+from mpc.common.tabular.cells import fold, setting
 from mpc.common.units import INNER_UNIT, Kind, is_unit, unit_factor
-from mpc.series.io.formats.column import Column, fold, setting
+from mpc.series.io.formats.column import Column
 from mpc.series.time.timeseries import TimeSeries
 from mpc.system import InputError
 

@@ -10,10 +10,11 @@ from typing import Any, get_args
 import numpy as np
 
 from mpc.common.errors import suggest
+from mpc.common.tabular.cells import MAX_CELLS, setting
 from mpc.common.units import INNER_UNIT, Kind, format_duration, parse_zone
 from mpc.series.io.convert_units import kind_of_unit, mentioned_unit, to_inner_units
 from mpc.series.io.formats import read_document
-from mpc.series.io.formats.column import MAX_CELLS, Column, Document, Times, setting
+from mpc.series.io.formats.column import Column, Document, Times
 from mpc.series.io.formats.headings import named_kind
 from mpc.series.io.select_column import choose
 from mpc.series.time.align import all_gaps, describe_gaps

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
 
-from mpc.series.io.formats.column import Column, fold, setting
+from mpc.common.tabular.cells import fold, setting
+from mpc.series.io.formats.column import Column
 from mpc.system import InputError
 
 LISTED = 25

@@ -4,7 +4,8 @@ from datetime import tzinfo
 
 import numpy as np
 
-from mpc.series.io.formats.column import Times, setting
+from mpc.common.tabular.cells import setting
+from mpc.series.io.formats.column import Times
 from mpc.series.time.clock import DAY, HOUR, Mask, Seconds, from_wall, show, to_wall
 from mpc.system import Array, InputError
 from mpc.system.schema.sources import Stamp

@@ -5,8 +5,9 @@ from datetime import tzinfo
 
 import numpy as np
 
+from mpc.common.tabular.cells import setting, words_of
 from mpc.common.units import parse_zone
-from mpc.series.io.formats.column import Times, setting, words_of
+from mpc.series.io.formats.column import Times
 from mpc.series.time.clock import HOUR, Seconds, from_wall, to_wall
 from mpc.system import InputError
 

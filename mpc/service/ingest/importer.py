@@ -14,10 +14,10 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from mpc.common.errors import suggest
+from mpc.common.tabular.cells import read_bytes
 from mpc.common.units import Kind
 from mpc.series import TimeSeries
 from mpc.series.forecast.issued import ForecastValue
-from mpc.series.io.formats import read_bytes
 from mpc.series.io.read import assemble, choose_columns, issue_time, opened
 from mpc.series.load import assumed_unit, check_series
 from mpc.series.time.clock import to_moment

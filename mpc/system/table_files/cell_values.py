@@ -7,42 +7,40 @@ from contextlib import suppress
 from datetime import date, timedelta
 
 from mpc.common.errors import InputError
-from mpc.system.table_files.sheet import Cell, Columns
+from mpc.common.tabular.cells import Exact, quote
+from mpc.common.tabular.months import month_number
+from mpc.common.tabular.numbers import (
+    EITHER,
+    MISSING_NUMBERS,
+    decimal_evidence,
+    tidy_number,
+    to_number,
+)
 
-_NUMBERS = {
-    mark: re.compile(
-        rf"(?P<number>[-+]?(?:(?:[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+|\d+)(?:[{mark}]\d*)?"
-        rf"|[{mark}]\d+)(?:[eE][-+]?\d+)?) ?(?P<unit>(?:[^\W\d]|[%$€£]).*)?"
-    )
-    for mark, other in (".,", ",.")
-}
-_MISSING_CODE = re.compile(r"-9{3,}(\.9+|\.0)?")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_WITH_UNIT = re.compile(r"(.*?[\d.,](?:[eE][-+]?\d+)?) ?((?![eE][-+]?\d)(?:[^\W\d]|[%$€£]).*)?")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(?::00)?Z?$")
+_SPREADSHEET_DAYS = range(10_000, 80_000)  # since the end of 1899
 
 
-def _tidy(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).replace("−", "-").removeprefix("'")
+def _split(cell: str) -> tuple[str, str]:
+    """What should be its number, and any unit after that."""
+    match = _WITH_UNIT.fullmatch(cell.removeprefix("'")) if len(cell) < 100 else None
+    return (tidy_number(match[1]), match[2] or "") if match else ("", "")
 
 
-def _marks(cell: Cell) -> set[str]:
-    """The decimal marks with which it is a number."""
-    text = _tidy(cell) if isinstance(cell, str) else "0"
-    return {mark for mark, form in _NUMBERS.items() if form.fullmatch(text)}
+def is_number(cell: str) -> bool:
+    text = _split(cell)[0]
+    return any(to_number(text, mark) is not None for mark in ".,") or cell.lower() == "nan"
 
 
-def is_number(cell: Cell) -> bool:
-    return bool(_marks(cell)) or str(cell).lower() == "nan"
-
-
-def decimal_mark(table: Columns, cells: list[Cell]) -> str:
+def decimal_mark(cells: list[str], separator: str) -> str:
     """That of the first cell which has only one reading."""
-    if told := next((marks for marks in map(_marks, cells) if len(marks) == 1), None):
-        return told.pop()
-    marked = (cell for cell in cells if isinstance(cell, str) and re.search(r"\d[.,]\d", cell))
-    doubtful = next((cell for cell in marked if _marks(cell)), "")
+    texts = [_split(cell)[0] for cell in cells if not isinstance(cell, Exact)]
+    if mark := decimal_evidence(texts):
+        return mark
+    doubtful = next(filter(EITHER.fullmatch, texts), "")
     # Those who write 1.234 for a thousand separate their cells with something else than commas.
-    if not doubtful or ("," not in doubtful and table.sheet.separator == ","):
+    if not doubtful or ("," not in doubtful and separator == ","):
         return "."
     raise InputError(
         f"{doubtful!r} may have a decimal mark or a thousands separator; "
@@ -50,24 +48,24 @@ def decimal_mark(table: Columns, cells: list[Cell]) -> str:
     )
 
 
-def read_number(cell: Cell, mark: str, unit: str, line: int) -> float | str:
+def read_number(cell: str, mark: str, unit: str, line: int) -> float | str:
     """As the system file would have it: bare, or as a string with its unit."""
-    if str(cell).lower() == "nan":
+    if cell.lower() == "nan":
         return "nan"
-    if isinstance(cell, str):
-        if not (match := _NUMBERS[mark].fullmatch(_tidy(cell))):
-            why = f"with the decimal mark {mark!r}" if _marks(cell) else ""
-            raise InputError(f"line {line}: {cell[:60]!r} is not a number {why}".strip())
-        digits = re.sub(rf"[^-+\deE{mark}]", "", match["number"])
-        cell, unit = float(digits.replace(",", ".")), match["unit"] or unit
-    if _MISSING_CODE.fullmatch(repr(cell)):
-        raise InputError(f"line {line}: {cell:g} marks a missing value; mend or remove the row")
-    return f"{cell!r} {unit}" if unit else cell
+    text, own = _split(cell)
+    number = float(cell) if isinstance(cell, Exact) else to_number(text, mark)
+    if number is None:
+        why = f" with the decimal mark {mark!r}" if is_number(cell) else ""
+        raise InputError(f"line {line}: {quote(cell)} is not a number{why}")
+    if number in MISSING_NUMBERS:
+        raise InputError(f"line {line}: {number:g} marks a missing value; mend or remove the row")
+    return f"{number!r} {own or unit}" if own or unit else number
 
 
 def read_days(cells: Mapping[int, str], heading: str, order: str | None) -> list[str]:
     """Each line's date, day of the year or month, as "MM-DD". A year is passed over."""
-    texts = {line: _MIDNIGHT.sub("", _tidy(cell)).lower() for line, cell in cells.items()}
+    plain = {line: unicodedata.normalize("NFKC", cell) for line, cell in cells.items()}
+    texts = {line: _MIDNIGHT.sub("", text).lstrip("'").lower() for line, text in plain.items()}
     if all(text.isdecimal() for text in texts.values()):
         return _counted({line: int(text[:9]) for line, text in texts.items()}, heading)
     orders = [order == "dmy"] if order else [False, True]
@@ -93,8 +91,7 @@ def _day(text: str, day_first: bool) -> str | None:
     numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d]{3,}", text)
     if words:
         days = [number for number in numbers if len(number) < 3] or ["1"]
-        month = _MONTHS.index(words[0][:3]) + 1 if words[0][:3] in _MONTHS else 0
-        parts = [str(month), days[0]]
+        parts = [str(month_number(words[0])), days[0]]
     elif len(numbers) == 3 and len(numbers[0]) == 4:
         parts = numbers[1:]
     else:
@@ -107,6 +104,8 @@ def _day(text: str, day_first: bool) -> str | None:
 
 def _counted(numbers: Mapping[int, int], heading: str) -> list[str]:
     """Months, or days of a common year; of a leap year if there is a day 366."""
+    if all(number in _SPREADSHEET_DAYS for number in numbers.values()):
+        return [f"{date(1899, 12, 30) + timedelta(days=n):%m-%d}" for n in numbers.values()]
     if re.search(r"(?i)water.?y|\bd?o?wy\b|hydrolog", heading):
         raise InputError(f"{heading!r} counts from the start of a water year; give dates instead")
     of_months = re.search(r"(?i)month|monat|mois|\bm[eê]s\b", heading)

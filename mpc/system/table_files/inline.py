@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from mpc.common.errors import InputError
+from mpc.common.tabular.cells import Exact
 from mpc.system.table_files.cell_values import decimal_mark, is_number, read_days, read_number
-from mpc.system.table_files.heading_units import column_unit
-from mpc.system.table_files.sheet import Cell, Columns, as_text, read_columns
+from mpc.system.table_files.column_units import column_unit
+from mpc.system.table_files.sheet import Columns, read_columns
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +83,7 @@ def _read_table(
         raise InputError("value must name a column too")
     headings, rows = _body(table, path, numeric, may_end_early="date" not in named)
     cells = [row[n] for row in rows.values() for n in numeric]
-    mark = options.get("decimal") or decimal_mark(table, cells)
+    mark = options.get("decimal") or decimal_mark(cells, table.sheet.separator)
     columns: dict[str, list[list[Any]]] = {}
     for n in numeric:
         # A grid's headings hold the heads or levels of its rows, with the unit of those.
@@ -90,6 +91,14 @@ def _read_table(
         title = "" if keys[n] == "efficiency" else table.title
         unit = column_unit(keys[n], heading, title, options.get(f"{keys[n]}_unit"))
         values = [read_number(row[n], mark, unit, line) for line, row in rows.items()]
+        if unit == "%" and all(
+            isinstance(row[n], Exact) and float(row[n]) <= 1 for row in rows.values()
+        ):
+            # Only an .xlsx file tells us that a sheet shows 0.9 as 90 %.
+            raise InputError(
+                f"{heading!r} is in %, but never above 1; if the sheet only shows it so, take the "
+                "% out of its heading"
+            )
         columns.setdefault(keys[n], []).append(values)
     if dated := [n for n, key in enumerate(keys) if key == "date"]:
         texts = {line: _date_text([row[n] for n in dated]) for line, row in rows.items()}
@@ -111,21 +120,19 @@ def _options(entry: Mapping[str, Any], named: Mapping[str, list[str]]) -> dict[s
     return options
 
 
-def _date_text(cells: list[Cell]) -> str:
+def _date_text(texts: list[str]) -> str:
     """One cell, or a month and a day."""
-    texts = [as_text(cell) for cell in cells]
     return "-".join(["2000", *texts] if len(texts) > 1 else texts)  # the year fixes their order
 
 
 def _body(
     table: Columns, path: Path, numeric: list[int], may_end_early: bool
-) -> tuple[list[str], dict[int, list[Cell]]]:
+) -> tuple[list[str], dict[int, list[str]]]:
     """The headings, with any row of units below them, and the rows of numbers."""
     rows = {
         line: row
         for line, row in table.rows.items()
-        if any(cell != "" for cell in row)
-        and not as_text(table.sheet.rows[line][0]).startswith("# ")
+        if any(cell != "" for cell in row) and not table.sheet.rows[line][0].startswith("# ")
     }
     numbered = [line for line, row in rows.items() if any(_is_value(row[n]) for n in numeric)]
     if not numbered:
@@ -133,7 +140,7 @@ def _body(
     headings = list(table.headings)
     for line, row in list(rows.items()):
         if line < numbered[0] and not _is_dated(row, numeric):
-            units = [as_text(cell).strip("()[]-=_ ") for cell in rows.pop(line)]
+            units = [cell.strip("()[]-=_ ") for cell in rows.pop(line)]
             headings = [f"{a} ({b})" if b else a for a, b in zip(headings, units, strict=True)]
         elif line > numbered[-1] and not _is_dated(row, numeric):
             del rows[line]  # a footnote
@@ -150,12 +157,12 @@ def _body(
     return headings, rows
 
 
-def _is_value(cell: Cell) -> bool:
-    return is_number(cell) and not _MULTIPLE_OF_UNIT.match(as_text(cell))
+def _is_value(cell: str) -> bool:
+    return is_number(cell) and not _MULTIPLE_OF_UNIT.match(cell)
 
 
-def _is_dated(row: list[Cell], numeric: list[int]) -> bool:
-    dates = [as_text(cell) for n, cell in enumerate(row) if n not in numeric]
+def _is_dated(row: list[str], numeric: list[int]) -> bool:
+    dates = [cell for n, cell in enumerate(row) if n not in numeric]
     return any(len(text) < 20 and any(map(str.isdigit, text)) for text in dates)
 
 

@@ -1,43 +1,42 @@
 """The named columns of a CSV file or a workbook. Their headings show where the table is."""
 
-import csv
-import io
+import logging
 import re
 import unicodedata
-import warnings
-import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from datetime import date
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mpc.common.errors import InputError, suggest
-from mpc.common.text import decode_text
+from mpc.common.tabular.cells import read_bytes
+from mpc.common.tabular.heading_units import split_unit
+from mpc.common.tabular.rows import split_at
+from mpc.common.tabular.workbook import WORKBOOK_MARKS, read_sheets
+from mpc.common.text import decode
 from mpc.system.schema.fields import MAX_TABLE_ROWS
-from mpc.system.table_files.heading_units import split_heading
 
-MAX_BYTES = 20_000_000  # also of a workbook, once unpacked
+log = logging.getLogger(__name__)
+
+MAX_BYTES = 20_000_000
 _MOST_COLUMNS = 1000
+_LONGEST = 200  # characters of a heading
 _MOST_TITLE_ROWS = 200
 _MOST_ROWS = MAX_TABLE_ROWS + _MOST_TITLE_ROWS
-
-Cell = str | float
-"""A float only where a workbook stores a number."""
 
 
 class Sheet(NamedTuple):
     """Trimmed cells by line number, without the empty rows."""
 
-    rows: dict[int, list[Cell]]
+    rows: dict[int, Sequence[str]]
     separator: str = ""
     name: str = ""
+    fault: InputError | None = None  # that ended its rows early
 
 
 class Columns(NamedTuple):
     headings: list[str]
-    rows: dict[int, list[Cell]]  # by line number, from below the headings
+    rows: dict[int, list[str]]  # by line number, from below the headings
     title: str  # all that stands above the headings
     sheet: Sheet
 
@@ -45,10 +44,12 @@ class Columns(NamedTuple):
 def read_columns(
     path: Path, names: Sequence[str], sheet: str | None, encoding: str | None
 ) -> Columns:
-    raw = _read_bytes(path)
-    is_workbook = raw.startswith(b"PK\x03\x04")
+    if path.exists() and not path.is_file():
+        raise InputError("is no plain file")
+    raw = read_bytes(path, MAX_BYTES)
+    is_workbook = raw.startswith(WORKBOOK_MARKS)
     if sheet is not None and not is_workbook:
-        raise InputError("sheet is set, but this is no Excel workbook")
+        raise InputError("sheet is set, but this is no workbook")
     sheets, found = [], list[Columns]()
     for each in _worksheets(raw, sheet) if is_workbook else _splits(raw, path, encoding):
         sheets.append(each)
@@ -58,6 +59,8 @@ def read_columns(
     if not found:
         raise InputError(_lacking(sheets, names))
     first = found[0]
+    if first.sheet.fault:
+        raise first.sheet.fault
     if len(titles := dict.fromkeys(table.sheet.name for table in found)) > 1:
         raise InputError(f"several sheets have these columns; set sheet to one of {list(titles)}")
     if len(found) > 1:
@@ -67,78 +70,30 @@ def read_columns(
     return first
 
 
-def _read_bytes(path: Path) -> bytes:
-    try:
-        if path.stat().st_size > MAX_BYTES or not path.is_file():
-            raise InputError(f"is no plain file of at most {MAX_BYTES // 10**6} MB")
-        raw = path.read_bytes()
-    except (OSError, ValueError) as error:
-        raise InputError(getattr(error, "strerror", None) or str(error)) from None
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("is an old or encrypted Excel workbook; save it as .xlsx or CSV")
-    return raw
-
-
 def _splits(raw: bytes, path: Path, encoding: str | None) -> Iterator[Sheet]:
     """The text as each separator would split it. Spaces come last, since headings hold them too."""
-    text = decode_text(raw, path, encoding)
-    if text.count("\0", 0, 2000) > 20:
-        raise InputError("is neither text nor an Excel workbook")
+    text, notes = decode(raw, encoding)
+    for note in notes:
+        log.warning("%s %s", path, note)
     for separator in "\t;|, ":
-        rows, reader = {}, csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        with suppress(csv.Error):  # with the wrong separator, a quote may stay open
-            for row in islice(filter(any, reader), _MOST_ROWS + 1):
-                row = row[1:] if separator == " " and row[0] == "#" else row
-                rows[reader.line_num] = list[Cell](cell.strip() for cell in row[:_MOST_COLUMNS])
-            yield Sheet(rows, separator)
+        rows, fault = dict[int, Sequence[str]](), None
+        try:
+            for line, row in islice(split_at(text, separator), _MOST_ROWS + 1):
+                rows[line] = row[separator == " " and row[0] == "#" : _MOST_COLUMNS] or ["#"]
+        except InputError as error:  # with the wrong separator, a quote may stay open
+            fault = error
+        yield Sheet(rows, separator, fault=fault)
 
 
-def _worksheets(raw: bytes, wanted: str | None) -> list[Sheet]:
-    import openpyxl  # slow to load
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            parts = {part.filename: part.file_size for part in archive.infolist()}
-        if "xl/workbook.xml" not in parts or sum(parts.values()) > MAX_BYTES:
-            raise InputError(f"is no .xlsx workbook of at most {MAX_BYTES // 10**6} MB, unpacked")
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            pages = [page for page in book if _fold(wanted or page.title) == _fold(page.title)]
-            sheets = list(map(_worksheet, pages))
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl fails in many ways
-        raise InputError(f"is a damaged workbook: {str(error).splitlines()[:1]}") from None
-    if not sheets:
-        raise InputError(f"no sheet is named {wanted!r}; {suggest(str(wanted), book.sheetnames)}")
-    return sheets
-
-
-def _worksheet(page: Any) -> Sheet:
-    page.reset_dimensions()  # some programs write them wrong
-    rows = (list(map(_cell, row[:_MOST_COLUMNS])) for row in page.iter_rows())
-    filled = ((line, row) for line, row in enumerate(rows, 1) if any(cell != "" for cell in row))
-    return Sheet(dict(islice(filled, _MOST_ROWS + 1)), name=page.title)
-
-
-def _cell(cell: Any) -> Cell:
-    if isinstance(cell.value, int | float) and not isinstance(cell.value, bool):
-        as_percent = cell.number_format.endswith("%")
-        return f"{cell.value * 100:.15g} %" if as_percent else float(cell.value)
-    if isinstance(cell.value, date):
-        return cell.value.isoformat()[:10]
-    return "" if cell.value is None else str(cell.value).strip()
-
-
-def as_text(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
+def _worksheets(raw: bytes, wanted: str | None) -> Iterator[Sheet]:
+    for title, grid in read_sheets(raw, wanted).items():
+        yield Sheet(dict(zip(grid.lines, grid.rows, strict=True)), name=title)
 
 
 def _tables(sheet: Sheet, names: Sequence[str]) -> Iterator[Columns]:
     """One for each row that has all the names as headings."""
     words = [_fold(name) for name in names]
-    for line, row in sheet.rows.items():
-        headings = list(map(as_text, row))
+    for line, headings in sheet.rows.items():
         whole = _fold("".join(headings))
         if not all(word in whole for word in words):
             continue
@@ -156,27 +111,27 @@ def _tables(sheet: Sheet, names: Sequence[str]) -> Iterator[Columns]:
                 n: [row[at] if at < len(row) else "" for (at,) in matches]
                 for n, row in below.items()
             },
-            " ".join(as_text(cell) for n in sheet.rows if n < line for cell in sheet.rows[n]),
+            " ".join(cell for n in sheet.rows if n < line for cell in sheet.rows[n]),
             sheet,
         )
 
 
-def _check_widths(sheet: Sheet, headings: list[str], rows: dict[int, list[Cell]]) -> None:
+def _check_widths(sheet: Sheet, headings: Sequence[str], rows: dict[int, Sequence[str]]) -> None:
     """A separator inside a number or a heading would move the cells after it."""
     for line, row in rows.items() if sheet.separator else ():
         uneven = any(row[len(headings) :]) or (sheet.separator == " " and len(row) < len(headings))
-        if uneven and re.match(r"[-+]?\d", as_text(row[0])):
+        if uneven and re.match(r"[-+]?\d", row[0]):
             raise InputError(
                 f"line {line} has {len(row)} cells under {len(headings)} headings; put quotes "
                 f"around any cell that holds {sheet.separator!r}"
             )
 
 
-def _matches(name: str, headings: list[str]) -> list[int]:
+def _matches(name: str, headings: Sequence[str]) -> list[int]:
     """Exactly; or else apart from letter case and spacing; or else apart from the unit too."""
     exact = [n for n, heading in enumerate(headings) if heading == name]
     alike = [n for n, heading in enumerate(headings) if _fold(heading) == _fold(name)]
-    bare = (_fold(split_heading(heading)[0]) for heading in headings)
+    bare = (_fold(split_unit(heading[:_LONGEST])[0]) for heading in headings)
     return exact or alike or [n for n, heading in enumerate(bare) if heading == _fold(name)]
 
 
@@ -187,7 +142,7 @@ def _fold(text: str) -> str:
 def _lacking(sheets: list[Sheet], names: Sequence[str]) -> str:
     """Names a column that the likeliest row of headings lacks."""
     tops = (row for sheet in sheets for row in islice(sheet.rows.values(), _MOST_TITLE_ROWS))
-    rows = [[cell for cell in row if isinstance(cell, str) and cell] for row in tops]
+    rows = [[cell for cell in row if cell] for row in tops]
 
     def likeness(row: list[str]) -> tuple[int, int]:
         worded = sum(cell[0].isalpha() for cell in row)

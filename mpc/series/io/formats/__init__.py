@@ -3,8 +3,11 @@
 import re
 from pathlib import Path
 
-from mpc.series.io.formats.column import MAX_BYTES, Document
-from mpc.series.io.formats.delimited import decode, split_rows
+from mpc.common.tabular.cells import read_bytes
+from mpc.common.tabular.workbook import WORKBOOK_MARKS
+from mpc.common.text import decode
+from mpc.series.io.formats.column import Document
+from mpc.series.io.formats.delimited import split_rows
 from mpc.series.io.formats.dss import read_dss
 from mpc.series.io.formats.layout import HEAD_ROWS
 from mpc.series.io.formats.netcdf import read_netcdf
@@ -13,7 +16,7 @@ from mpc.series.io.formats.pi_json import read_pi_json
 from mpc.series.io.formats.pi_xml import read_pi_xml
 from mpc.series.io.formats.rdb import is_rdb, read_rdb
 from mpc.series.io.formats.table import read_table
-from mpc.series.io.formats.workbook import WORKBOOK_MARKS, read_workbook
+from mpc.series.io.formats.workbook import read_workbook
 from mpc.series.io.formats.zrxp import is_zrxp, read_zrxp
 from mpc.system import InputError
 from mpc.system.schema.sources import Source
@@ -75,14 +78,3 @@ def _read_text(text: str, source: Source) -> Document:
     if _SHEF.search(text[:5000]):
         raise InputError("is SHEF, which is not read; export its series as CSV")
     return read_table(split_rows(text, HEAD_ROWS), source)
-
-
-def read_bytes(path: Path) -> bytes:
-    try:
-        if path.stat().st_size <= MAX_BYTES:
-            with path.open("rb") as file:
-                if len(raw := file.read(MAX_BYTES + 1)) <= MAX_BYTES:  # a pipe has no size
-                    return raw
-    except (OSError, ValueError) as error:
-        raise InputError(getattr(error, "strerror", None) or str(error)) from None
-    raise InputError(f"larger than the limit of {MAX_BYTES // 10**6} MB")

@@ -9,7 +9,9 @@ from datetime import date
 
 import numpy as np
 
-from mpc.series.io.formats.column import Times, fold, quote, setting
+from mpc.common.tabular.cells import quote, setting
+from mpc.common.tabular.months import month_number
+from mpc.series.io.formats.column import Times
 from mpc.series.time.clock import DAY, HOUR
 from mpc.series.time.zones import ZONES
 from mpc.system import InputError
@@ -17,21 +19,6 @@ from mpc.system import InputError
 FIRST_YEAR, LAST_YEAR = 1700, 2250
 _PIVOT = 1969  # the earliest year that two digits usually stand for
 
-# English, German, French, Spanish, Portuguese, Italian, Dutch and Scandinavian names.
-_MONTHS = (
-    "january januar janner janvier enero janeiro gennaio januari",
-    "february februar fevrier febrero fevereiro febbraio februari",
-    "march marz maerz mrz mars marzo marco maart mrt marts",
-    "april avril abril aprile",
-    "may mai mayo maio maggio mei maj",
-    "june juni juin junio junho giugno",
-    "july juli juillet julio julho luglio",
-    "august aout agosto augustus augusti",
-    "september septembre septiembre setembro settembre",
-    "october oktober octobre octubre outubro ottobre",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dezembro dicembre desember",
-)
 _WORD = r"[^\W\d_]{3,10}"
 _CELL = re.compile(
     r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]{0,8}[.,]{0,2} )?"
@@ -80,12 +67,6 @@ def date_part(cell: str) -> str | None:
     """The date of a cell that has no time of day but midnight."""
     match = _match(cell)
     return match["date"] if match and not (match["clock"] or "").strip("0:") else None
-
-
-def month_number(word: str) -> int:
-    word = fold(word)
-    hits = [n for n, names in enumerate(_MONTHS, start=1) if f" {word}" in f" {names}"]
-    return hits[0] if len(hits) == 1 else 0
 
 
 def parse_times(cells: Sequence[str], lines: Sequence[int], order: str | None = None) -> Times:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc.series.io.formats.dates import month_number
+from mpc.common.tabular.months import month_number
 from mpc.series.time.clock import DAY, HOUR
 from mpc.system import Array, InputError
 

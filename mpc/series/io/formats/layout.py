@@ -7,9 +7,12 @@ from collections.abc import Callable, Iterator, Mapping, MutableSequence, Sequen
 from itertools import chain, islice, pairwise, zip_longest
 from typing import NamedTuple
 
-from mpc.series.io.formats.column import Grid, NoTableError, check_size, fold, quote, setting
-from mpc.series.io.formats.dates import is_date, month_number
-from mpc.series.io.formats.headings import bare_unit, is_plain_unit, names_time, split_unit
+from mpc.common.tabular.cells import Grid, check_size, fold, quote, setting
+from mpc.common.tabular.heading_units import bare_unit, is_plain_unit, split_unit
+from mpc.common.tabular.months import month_number
+from mpc.series.io.formats.column import NoTableError
+from mpc.series.io.formats.dates import is_date
+from mpc.series.io.formats.headings import names_time
 from mpc.series.io.formats.numbers import is_blank, is_number
 from mpc.series.io.formats.packed import BLOCK, Packed
 from mpc.series.io.formats.titles import UNIT_WORDS, statements

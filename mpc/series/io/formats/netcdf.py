@@ -8,15 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpc.series.io.formats.column import (
-    MAX_CELLS,
-    MAX_SERIES,
-    Column,
-    Document,
-    Times,
-    check_size,
-    setting,
-)
+from mpc.common.tabular.cells import MAX_CELLS, check_size, setting
+from mpc.series.io.formats.column import MAX_SERIES, Column, Document, Times
 from mpc.series.io.formats.typed import library, to_samples, to_times
 from mpc.system import Array, InputError
 from mpc.system.schema.sources import Source, Stamp

@@ -1,8 +1,7 @@
-"""Numbers as people write them. A decimal mark is taken from the file's evidence, or refused."""
+"""A column of numbers. A decimal mark is taken from the file's evidence, or refused."""
 
 import math
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -10,12 +9,18 @@ from itertools import chain, compress, islice
 
 import numpy as np
 
-from mpc.series.io.formats.column import Exact, quote, setting
-from mpc.series.io.formats.headings import is_plain_unit
+from mpc.common.tabular.cells import Exact, quote, setting
+from mpc.common.tabular.heading_units import is_plain_unit
+from mpc.common.tabular.numbers import (
+    EITHER,
+    MISSING_NUMBERS,
+    decimal_evidence,
+    tidy_number,
+    to_number,
+)
 from mpc.system import Array, InputError
 from mpc.system.schema.sources import Source
 
-MISSING_NUMBERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
 _BLANKS = {"", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "<na>", "null"}
 _BLANKS |= {"none", "missing", "n/e", "#n/a", "#nv"}
 # Agencies' reasons for a missing value, and spreadsheets' errors.
@@ -23,17 +28,8 @@ _CODES = {"m", "ice", "eqp", "ssn", "dis", "bkw", "mnt", "rat", "fld", "dry", "*
 _ERROR = re.compile(r"#[A-Z/0]{3,8}[!?]")
 
 _SHAPE = re.compile(r"[-+−(]?[.,]?\d[\d.,' ’\u00a0\u202f]*(?:[eE][-+]?\d+)?[-)]?")
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or one and a bit
-_CURRENCY = re.compile(r"^[$€£] ?|(?<=^-)[$€£]| ?[$€£]$")
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]+)\s*([^\d\s.,].{0,15})")
 _SIMPLE = {mark: re.compile(rf"-?[0-9]+(?:[{mark}][0-9]+)?") for mark in ".,"}
-_FORMS = {
-    mark: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][-+]?\d+)?"
-    )
-    for mark, other in (".,", ",.")
-}
 
 
 def is_number(cell: str) -> bool:
@@ -46,16 +42,6 @@ def is_blank(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in _BLANKS or cell.lower() in _CODES
-
-
-def decimal_evidence(cells: Iterable[str]) -> str | None:
-    """The decimal mark of the first cell that can be read only one way."""
-    for cell in cells:
-        if ("." in cell or "," in cell) and not isinstance(cell, Exact):
-            fits = [mark for mark, form in _FORMS.items() if form.fullmatch(cell)]
-            if len(fits) == 1:
-                return fits[0]
-    return None
 
 
 def parse_numbers(
@@ -82,13 +68,13 @@ def parse_numbers(
         if word in _CODES or (cell[:1] == "#" and word not in _BLANKS and _ERROR.fullmatch(cell)):
             codes.add(cell)
         elif word not in _BLANKS and word not in told:
-            texts[cell] = _tidy(cell)
+            texts[cell] = tidy_number(cell)
     typed = all(isinstance(cell, Exact) for cell in compress(cells, ~np.isnan(values)))
     unit = _strip_unit(texts) if typed else None
     mark = mark or decimal_evidence(texts.values())
     notes = []
     if mark is None:
-        doubtful = next((cell for cell, text in texts.items() if _EITHER.fullmatch(text)), None)
+        doubtful = next((cell for cell, text in texts.items() if EITHER.fullmatch(text)), None)
         mark = "." if doubtful is None else usual_mark(texts[doubtful])
         if mark is None:
             raise InputError(
@@ -99,12 +85,11 @@ def parse_numbers(
             notes.append(
                 f"read {doubtful!r} as thousands, since other columns have decimal {mark!r}"
             )
-    plain = str.maketrans(dict.fromkeys("., '’", "") | {mark: "."})
-    numbers = {}
-    for cell, text in texts.items():
-        if not _FORMS[mark].fullmatch(text):
-            raise InputError(f"line {lines[cells.index(cell)]}: {_complaint(cell, text, mark)}")
-        numbers[cell] = float(text.translate(plain))
+    numbers = {cell: to_number(text, mark) for cell, text in texts.items()}
+    for cell, number in numbers.items():
+        if number is None:
+            complaint = _complaint(cell, texts[cell], mark)
+            raise InputError(f"line {lines[cells.index(cell)]}: {complaint}")
     values[rest] = [numbers.get(cell, math.nan) for cell in others]
     if (huge := (np.abs(values) > 1e30) & ~np.isin(values, _numeric_codes(declared))).any():
         row = int(huge.argmax())
@@ -153,14 +138,6 @@ def _numeric_codes(codes: Iterable[str]) -> list[float]:
     return [float(text) for text in texts if re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", text)]
 
 
-def _tidy(cell: str) -> str:
-    if not cell.isascii() and not re.search("[²³¹⁰-⁹]$", cell):  # 12¹ is a footnote, not 121
-        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
-    if cell[-1] == "-":
-        return "-" + cell[:-1]
-    return cell if cell[0].isdigit() and cell[-1].isdigit() else _CURRENCY.sub("", cell)
-
-
 def _strip_unit(texts: dict[str, str]) -> str | None:
     """If the same unit follows every number, take it off."""
     unit, bare = None, {}
@@ -175,7 +152,7 @@ def _strip_unit(texts: dict[str, str]) -> str | None:
 
 def _complaint(cell: str, text: str, mark: str) -> str:
     other = "," if mark == "." else "."
-    if _FORMS[other].fullmatch(text):
+    if to_number(text, other) is not None:
         return (
             f"{quote(cell)} has the decimal mark {other!r}, but the column is read with {mark!r}; "
             f"mend the cell, or set {setting('decimal', other)}"

@@ -3,9 +3,10 @@
 import io
 from dataclasses import replace
 
-from mpc.series.io.formats.column import MAX_BYTES, Document, Grid, check_size
+from mpc.common.tabular.cells import MAX_BYTES, Grid, check_size
+from mpc.common.tabular.workbook import cell_text
+from mpc.series.io.formats.column import Document
 from mpc.series.io.formats.table import read_table
-from mpc.series.io.formats.workbook import cell_text
 from mpc.system import InputError
 from mpc.system.schema.sources import Source
 

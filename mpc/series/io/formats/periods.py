@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from mpc.series.io.formats.column import quote, setting
+from mpc.common.tabular.cells import quote, setting
 from mpc.series.time.clock import DAY, HOUR, Seconds
 from mpc.system import InputError
 from mpc.system.schema.sources import Source

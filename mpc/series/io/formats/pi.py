@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from mpc.series.io.formats.column import MAX_SERIES, Column, Samples, Times, quote
+from mpc.common.tabular.cells import quote
+from mpc.series.io.formats.column import MAX_SERIES, Column, Samples, Times
 from mpc.series.io.formats.dates import parse_times
 from mpc.series.io.formats.numbers import blank_codes
 from mpc.series.time.clock import DAY, HOUR

@@ -3,7 +3,8 @@
 import json
 from typing import Any
 
-from mpc.series.io.formats.column import MAX_ROWS, Document
+from mpc.common.tabular.cells import MAX_ROWS
+from mpc.series.io.formats.column import Document
 from mpc.series.io.formats.pi import Event, pi_columns, when
 from mpc.system import InputError
 from mpc.system.schema.sources import Source

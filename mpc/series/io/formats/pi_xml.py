@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element, ParseError
 
-from mpc.series.io.formats.column import MAX_NESTING, MAX_ROWS, Document, quote
+from mpc.common.tabular.cells import MAX_ROWS, quote
+from mpc.series.io.formats.column import MAX_NESTING, Document
 from mpc.series.io.formats.pi import Event, Header, pi_columns, when
 from mpc.system import InputError
 from mpc.system.schema.sources import Source

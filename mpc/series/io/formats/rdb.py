@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mpc.series.io.formats.column import Column, Document, fold
+from mpc.common.tabular.cells import fold
+from mpc.series.io.formats.column import Column, Document
 from mpc.series.io.formats.delimited import split_rows
 from mpc.series.io.formats.headings import usgs_unit
 from mpc.series.io.formats.table import read_table

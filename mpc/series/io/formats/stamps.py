@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc.common.errors import suggest
-from mpc.series.io.formats.column import Times, fold, setting, words_of
+from mpc.common.tabular.cells import fold, setting, words_of
+from mpc.series.io.formats.column import Times
 from mpc.series.io.formats.dates import date_part, is_date, parse_times
 from mpc.series.io.formats.headings import names_end, names_issue, names_time, time_rank
 from mpc.series.io.formats.layout import YEAR_WORDS, Layout

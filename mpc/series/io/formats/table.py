@@ -9,19 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc.series.io.formats.column import (
-    MAX_SERIES,
-    Column,
-    Document,
-    Grid,
-    NoTableError,
-    Samples,
-    fold,
-)
+from mpc.common.tabular.cells import Grid, fold
+from mpc.common.tabular.heading_units import bare_unit, split_unit
+from mpc.common.tabular.numbers import decimal_evidence
+from mpc.series.io.formats.column import MAX_SERIES, Column, Document, NoTableError, Samples
 from mpc.series.io.formats.dates import parse_times
-from mpc.series.io.formats.headings import bare_unit, is_numbered, split_unit, usgs_unit
+from mpc.series.io.formats.headings import is_numbered, usgs_unit
 from mpc.series.io.formats.layout import Layout, find_layout
-from mpc.series.io.formats.numbers import decimal_evidence, is_blank, is_missing, parse_numbers
+from mpc.series.io.formats.numbers import is_blank, is_missing, parse_numbers
 from mpc.series.io.formats.row_keys import find_keys, group_rows, key_of
 from mpc.series.io.formats.stamps import find_stamps, read_times
 from mpc.series.io.formats.titles import UNIT_WORDS, read_titles, split_missing

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from mpc.series.io.formats.headings import bare_unit, mentioned_units
+from mpc.common.tabular.heading_units import bare_unit, mentioned_units
 from mpc.series.time.zones import zone_in
 
 UNIT_WORDS = (

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpc.common.tabular.heading_units import split_unit
 from mpc.series.io.formats.column import Samples, Times
 from mpc.series.io.formats.dates import parse_times
-from mpc.series.io.formats.headings import split_unit
 from mpc.series.io.formats.layout import Layout
 from mpc.series.io.formats.periods import period_length
 from mpc.series.io.formats.stamps import Stamps

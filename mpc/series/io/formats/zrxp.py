@@ -3,9 +3,10 @@
 import re
 from functools import partial
 
-from mpc.series.io.formats.column import MAX_SERIES, Column, Document, Samples, check_size, quote
+from mpc.common.tabular.cells import check_size, quote
+from mpc.common.tabular.heading_units import bare_unit
+from mpc.series.io.formats.column import MAX_SERIES, Column, Document, Samples
 from mpc.series.io.formats.dates import parse_times
-from mpc.series.io.formats.headings import bare_unit
 from mpc.series.io.formats.numbers import parse_numbers
 from mpc.series.time.zones import zone_in
 from mpc.system import InputError
