@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from mpc.cli import series
 from mpc.cli.output import Json, Start, SystemFile, err, out, print_json, print_table, progress
 from mpc.cli.tokens import TokenFile
 
@@ -120,10 +121,17 @@ def import_files(
         str | None,
         typer.Option(metavar="TIME", help="Of a forecast; by default the file's, or now."),
     ] = None,
-    column: Annotated[list[str] | None, typer.Option(help="Repeat it for an ensemble.")] = None,
-    unit: Annotated[str | None, typer.Option(help="What the file's numbers are in.")] = None,
-    timezone: Annotated[str | None, typer.Option(help="Of times without an offset.")] = None,
-    stamp: Annotated[str | None, typer.Option(metavar="start|end", help="What times mark.")] = None,
+    column: series.Columns = None,
+    unit: series.Unit = None,
+    timezone: series.Zone = None,
+    stamp: series.Stamp = None,
+    interval: series.Interval = None,
+    time_column: series.TimeColumn = None,
+    date_order: series.DateOrder = None,
+    decimal: series.Decimal = None,
+    missing: series.Missing = None,
+    sheet: series.Sheet = None,
+    encoding: series.Encoding = None,
     system: Annotated[
         Path | None, typer.Option(help="The system file, if no daemon has run yet.")
     ] = None,
@@ -131,8 +139,7 @@ def import_files(
     """Put files of measurements or forecasts into the database."""
     from mpc.service.ingest import importer
 
-    columns = column[0] if column and len(column) == 1 else column or None
-    settings = {"column": columns, "unit": unit, "timezone": timezone, "stamp": stamp}
+    settings = series.settings_of(locals())
     counts = importer.import_files(
         *files, db=db, system=system, into=into, issued=issued, **settings
     )

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message names the file or setting and the cause. Exit status 2."""
 
 
+class AbsentError(InputError):
+    """A file lacks the column or sheet that a setting names."""
+
+
 class NoResultError(RuntimeError):
     """Good input that led to no usable result. Exit status 1."""
 

@@ -39,6 +39,9 @@ def load_inputs(system: System) -> Inputs:
                 if _has_actual(system, source):
                     actuals[name] = _read(system, source, signal, documents, (name,), actual=True)
                     check_series(actuals[name], signal, "actual: ")
+            elif (source.column or source.sheet) and not system.operation.inbox:
+                key = "column" if source.column else "sheet"
+                raise InputError(f"file is missing, and {key} needs it, or else operation.inbox")
     join_members(system, {name: one.members for name, one in series.items()}, system.series)
     for name in system.forecast.known:
         if name not in system.series:

@@ -133,6 +133,7 @@ READ = {
         "11-03T07",
         [0, 1, 2, 3],
     ),
+    "a gauge's CET": (hourly("time (CET),q", "2024-07-15", [1, 2]), "07-15T00", [0, 1]),
     "MST all year": (hourly("time (MST),q", "2024-07-15", [0, 1]), "07-15T07", [0, 1]),
     "prevailing time": (hourly("time (EPT),q", "2024-07-15", [0, 1]), "07-15T04", [0, 1]),
 }
@@ -147,8 +148,8 @@ def test_what_a_file_declares_is_used(write, text, first, values):
 
 
 STATIONS = "2024-03-01,7,1\n2024-03-02,7,2\n2024-03-03,8,3\n2024-03-04,8,4"
-CAISO = "INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,LMP_TYPE,MW\n" + "".join(
-    f"2024-03-01T0{hour}:00:00-00:00,2024-03-01T0{hour + 1}:00:00-00:00,{kind},{base + hour}.5\n"
+CAISO = "INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,POS,LMP_TYPE,MW\n" + "".join(
+    f"2024-03-01T0{hour}:00:00-00:00,2024-03-01T0{hour + 1}:00:00-00:00,0,{kind},{base + hour}.5\n"
     for kind, base in (("LMP", 33), ("MCC", 0))
     for hour in (8, 7)
 )
@@ -180,8 +181,8 @@ ASKED = {
         1,
     ),
     "CET in summer": (
-        hourly("time (CET),q", "2024-07-15", [1, 2]),
-        "flow",
+        hourly("time (CET),NO2", "2024-07-15", [1, 2]),
+        None,
         "timezone",
         "07-15T00",
         0,
@@ -196,6 +197,14 @@ ASKED = {
         "03-01T00",
         0.1,
     ),
+    "a unit of another column": (
+        "Unit: cfs\ntime,h,q\n" + ROWS.replace("\n", ",1\n"),
+        "level",
+        "column unit",
+        "03-01T00",
+        100,
+    ),
+    "a multiple apart": ("time,Flow in thousands (cfs)\n" + ROWS, "flow", "unit", "03-01T00", 100),
     "id": ("date,ID,q\n" + STATIONS, "flow", "column", "03-01T00", 1),
     "zone in brackets": ("time (IST),q\n" + ROWS, "flow", "timezone", "02-29T23", 100),
     "hours or members": (
@@ -257,6 +266,45 @@ def test_advice_works_when_followed(write, text, kind, flags, first, value):
 def test_what_no_setting_settles_is_refused(write, text, message):
     with pytest.raises(InputError, match=message):
         read_series(write(text), kind="flow")
+
+
+@pytest.mark.parametrize(
+    ("title", "kind", "first", "value"),
+    [
+        ("Water level, feet above NGVD29", "level", "03-01T00", 30.48),
+        ("Wasserstand cm", "level", "03-01T00", 1),
+        ("Stage and discharge (l/s)", "flow", "03-01T00", 0.1),
+        ("Storage report in l/s", "flow", "03-01T00", 0.1),
+        ("Rain in mm", "level", "03-01T00", 100),
+        ("Storage in hm3 was differenced", "flow", "03-01T00", 100),
+        ("Converted from cfs", "flow", "03-01T00", 100),
+        ("Fill 100 m", "level", "03-01T00", 100),
+        ("All times PST", "flow", "03-01T08", 100),
+        ("Zeitangaben in MEZ", "flow", "02-29T23", 100),
+        ("Hourly flow (PST)", "flow", "03-01T08", 100),
+        ("Station 7, UTC+01:00", "flow", "02-29T23", 100),
+        ("Exported 2024-08-01 10:00 (CEST)", "flow", "03-01T00", 100),
+        ("Time series of flow in Libby MT", "flow", "03-01T00", 100),
+        ("Time series is local inflow", "flow", "03-01T00", 100),
+    ],
+)
+def test_a_title_counts_only_for_what_it_speaks_of(write, title, kind, first, value):
+    series = read_series(write(f"# {title}\ntime,x\n{ROWS}"), kind=kind)
+    assert (series.index[0], series.iloc[0]) == (parse_time(f"2024-{first}"), pytest.approx(value))
+
+
+@pytest.mark.parametrize(
+    ("text", "settings"),
+    [
+        ("time,00060\n" + ROWS, {"unit": "m3/s"}),
+        ("time,site\n" + ROWS, {}),
+        ("date,approved,q\n2024-03-01,2024-05-01,100\n2024-03-02,2024-05-01,200", {}),
+        ("from,till,q\n2024-03-01,2024-03-31,100\n2024-04-01,2024-04-30,200", {}),
+    ],
+)
+def test_what_the_first_release_read_rightly_raises_no_question(write, text, settings):
+    series = read_series(write(text), kind="flow", **settings)
+    assert (series.index[0], list(series)) == (parse_time("2024-03-01"), [100, 200])
 
 
 def test_a_row_of_units_above_the_header(write):

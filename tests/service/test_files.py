@@ -3,8 +3,10 @@
 import pytest
 
 import mpc
+from mpc.series import load_inputs
+from mpc.service.ingest.importer import read_batch
 from mpc.service.ingest.inbox import Inbox
-from mpc.system import InputError
+from mpc.system import InputError, load_system
 from tests.service.processes import count
 from tests.store.rig import sql, write_river
 
@@ -42,6 +44,43 @@ def test_a_series_file_becomes_a_forecast_in_si_and_utc(rig, command, tmp_path):
     assert command("import", file, *options).endswith(": imported before\n")
     flows = rig.step(0).inputs.outlook.values["q"][0]
     assert flows == pytest.approx([1000 * CFS * hour for hour in range(1, 7)])
+
+
+def test_import_takes_every_flag_that_a_message_may_advise(rig, url, command, tmp_path):
+    file = tmp_path / "upper.turbine.csv"
+    text = "a;b;Průtok;z\n02/01/2024;05/06/2024;1.500;1\n03/01/2024;06/06/2024;brak;1\n"
+    file.write_bytes(text.encode("cp1250"))
+    flags = "--column Průtok --encoding cp1250 --time-column a --date-order dmy --decimal ,"
+    command("import", file, *flags.split(), "--missing", "brak", "--interval", "1h")
+    stored = sql(url, "SELECT time, value FROM measurements WHERE value > 0")
+    assert stored == [("2024-01-02 01:00:00", 1500)]
+
+
+def test_one_level_needs_no_interval(rig, url, tmp_path):
+    mpc.import_files(put(tmp_path, "upper.level.csv", "time,z\n2024-01-01 03:00,105"), db=url)
+    assert sql(url, "SELECT time, value FROM measurements") == [("2024-01-01 03:00:00", 105)]
+
+
+def test_a_sum_takes_forecasts_under_its_own_name(make_rig, url, tmp_path):
+    own = put(tmp_path, "gauges.csv", FLOWS.replace("time,", "at,").replace("01-01 ", "01-01T"))
+    gauge = f'{{ file = "{own.as_posix()}", column = "flow", time_column = "at", unit = "l/s" }}'
+    terms = 'add = "below", subtract = { series = "below", lag = "1h", scale = 0.5 }'
+    rig = make_rig(f"[series]\nbelow = {gauge}\nq = {{ {terms} }}", inflow='"q"')
+    assert rig.step(2).inputs.outlook.values["q"][0, :2] == pytest.approx([2 - 0.5, 3 - 1])
+    with pytest.raises(InputError, match="'below' is only a term of 'q'"):
+        mpc.import_files(put(tmp_path, "below_0600.csv", FLOWS), db=url)
+    mpc.import_files(put(tmp_path, "q_0600.csv", FLOWS), db=url, unit="l/s")
+    assert rig.step(3).inputs.outlook.values["q"][0, :2] == pytest.approx([3, 4])
+
+
+def test_a_forecast_need_not_be_laid_out_as_its_series_file_is(tmp_path):
+    more = '[series.q]\nfile = "past.xlsx"\nsheet = "a"\ntime_column = "at"\ncolumn = "Dam"'
+    system = load_system(write_river(tmp_path, more, inflow='"q"'))
+    batch = read_batch(system, put(tmp_path, "q.csv", FLOWS))
+    assert batch.forecasts["q", None][0].value == 1000
+    assert batch.notes[0] == "has no column 'Dam', so 'flow' was taken"
+    with pytest.raises(InputError, match="'x' is not a usable number"):
+        read_batch(system, put(tmp_path, "q.csv", "time,Dam,b\n2024-01-01,1,1\n2024-01-02,x,2"))
 
 
 def test_a_file_is_known_by_its_name_or_its_columns(rig, url, tmp_path):
@@ -157,6 +196,21 @@ def test_the_inbox_keeps_a_bad_file_with_its_reason_and_overwrites_nothing(rig, 
     assert "done/q_0600.csv" in looks(rig, inbox)
     assert rig.step(1).inputs.outlook.values["q"][0, 0] == 1000
     assert "file refused" not in rig.alarms()
+
+
+def test_the_inbox_says_where_a_setting_goes(rig, tmp_path):
+    rig.step(0)
+    folder, two = tmp_path / "inbox", "time,a,b\n2024-01-01,1,2\n2024-01-02,3,4"
+    for name in ("q.csv", "upper.level.csv"):
+        put(folder, name, two)
+    looks(rig, Inbox(rig.daemon))
+    assert "flag to `headrace import`" in (folder / "failed/upper.level.csv.reason.txt").read_text()
+    reason = (folder / "failed/q.csv.reason.txt").read_text()
+    assert 'column = "a"' in reason and "[series.q]" in reason
+    system = load_system(rig.path, {"series.q.column": "a"})
+    assert not load_inputs(system).series
+    values = read_batch(system, folder / "failed/q.csv").forecasts["q", None]
+    assert [one.value for one in values] == [1, 3]
 
 
 def test_a_file_outlasts_a_failure_before_or_after_its_commit(rig, url, tmp_path):

@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import openpyxl
 import pytest
+import xlwt
 
 from mpc.system import InputError, build_system
 from tests.rivers import document, pool
@@ -70,6 +71,8 @@ def test_units_in_headings(load, headings):
         ("level,volume\n90,-999\n120,4", {}, "marks a missing value"),
         ("level;volume\n90;0\n120;4.000", {}, 'set decimal = "."'),
         ("level,volume (Mft3)\n90,0\n120,4", {}, "set volume_unit"),
+        ('level,volume,note\n90,0\n110,3,"a\n120,4', {}, "line 3: a quote is opened"),
+        ("level,volume (m3) x1000\n90,0\n120,4", {"volume": "volume x1000"}, "set volume_unit"),
         ("Levels are in feet\nlevel,volume\n90,0\n120,4", {}, "the file has 'feet'"),
         ("level (ft),volume\n90,0\n120,4", {"level_unit": "m"}, "is in ft, but its unit is 'm'"),
         ("level,volume\n90,0\n120,4", {"unit": "m"}, "give level_unit or volume_unit"),
@@ -79,7 +82,7 @@ def test_units_in_headings(load, headings):
 )
 def test_a_doubtful_table_is_refused(load, text, options, message):
     with pytest.raises(InputError, match=r"s\.toml: reservoirs\.a\.storage: t\.csv: ") as error:
-        load(text, **STORAGE, **options)
+        load(text, **STORAGE | options)
     assert message in str(error.value)
 
 
@@ -118,6 +121,8 @@ def test_a_falling_rating_with_a_step(load):
         (["1", "60", "152"], {}),
         (["2023-01-01", "2023-03-01", "2023-06-01 00:00:00"], {}),
         (["1.1.", "1.3.", "01.06.2023"], {}),
+        (["44927", "44986", "45078"], {}),
+        (["1. Jänner", "1. März", "1 juin"], {}),
         (["Jan 1", "1-Mar", "June"], {}),
         (["1/1", "1/3", "1/6"], {"date_order": "dmy"}),
     ],
@@ -164,3 +169,17 @@ def test_a_workbook(load, tmp_path):
     assert curve.between == "hold"
     with pytest.raises(InputError, match="set sheet"):
         load(None, "series.fish", **table)
+
+
+def test_an_old_workbook(load, tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Lake")
+    rows = [("Level", "Volume (hm3)", "Q", "eta (%)"), (90, 0, 10, 0.8), (120, 1.234, 90, 0.9)]
+    for line, row in enumerate(rows, start=2):
+        for place, cell in enumerate(row):
+            sheet.write(line, place, cell)
+    book.save(tmp_path / "t.xls")
+    storage = load(None, file="t.xls", **STORAGE).reservoirs["a"].storage
+    assert storage.volume_m3 == pytest.approx([0, 1.234e6])
+    with pytest.raises(InputError, match="is in %, but never above 1"):
+        load(None, "turbine.efficiency", file="t.xls", flow="Q", efficiency="eta")

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 
 # Units that are safe to recognise without brackets around them.
 _MONEY = (
@@ -34,8 +35,8 @@ _MULTIPLE = re.compile(
 _LEAD = re.compile(r"(?i)^(?:units?\s*[:=]\s*|(?:in|en|em) )")
 # In running text, a unit after a number belongs to that number: "gauge zero 312 m".
 _MENTION = re.compile(
-    rf"(?i)(?<![\w/])(?<![\d.] )"
-    rf"(?:(?<=[(\[])|(?<=\bin )|(?=k?cfs|cubic|acre|\S+/))({_PLAIN})(?![\w/])"
+    r"(?i)(?<![\w/])(?<![\d.] )(?<!from )(?:(?<=[(\[])|(?<=\b[ie]n )"
+    rf"|(?=k?cfs|cubic|acre|feet|ft(?:$| above)|cm\b|hm3|\S+/))({_PLAIN})(?![\w/])"
 )
 _BRACKETS = re.compile(r"\[([^\[\]]+)\]|\(([^()]+)\)")
 
@@ -91,8 +92,12 @@ def bare_unit(text: str) -> str | None:
     return _spell(text) if is_plain_unit(text) else None
 
 
-def mentioned_units(text: str) -> list[str]:
-    return [_spell(found[1]) for found in _MENTION.finditer(unicodedata.normalize("NFKC", text))]
+def mentioned_units(text: str) -> Iterator[tuple[str, str]]:
+    """Each unit in running text, after the words of its clause that lead up to it."""
+    text, begin = unicodedata.normalize("NFKC", text), 0
+    for found in _MENTION.finditer(text):
+        yield re.split(r"[,;.]", text[begin : found.start()])[-1], _spell(found[1])
+        begin = found.end()
 
 
 def _without(heading: str, match: re.Match[str]) -> str:

@@ -8,7 +8,7 @@ from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
 
-from mpc.common.errors import InputError, suggest
+from mpc.common.errors import AbsentError, InputError, suggest
 from mpc.common.tabular.cells import MAX_BYTES, Exact, Grid, check_size, fold
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -28,7 +28,7 @@ def read_sheets(raw: bytes, wanted: str | None) -> dict[str, Grid]:
             sheets = _xlsx_sheets(raw) if form == "Excel" else _other_sheets(raw)
             chosen = [title for title in sheets if wanted is None or fold(title) == fold(wanted)]
             if wanted is not None and not chosen:
-                raise InputError(f"no sheet is named {wanted!r}; {suggest(wanted, sheets)}")
+                raise AbsentError(f"no sheet is named {wanted!r}; {suggest(wanted, sheets)}")
             grids = {title: _grid(sheets[title], f"{form}, sheet {title!r}") for title in chosen}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise

@@ -95,7 +95,7 @@ def _read_issues(
             columns, remarks = choose_columns(document, source)
             notes += [*document.notes, *remarks]
             for column in columns:
-                if (time := issue_time(column, source)) is None:
+                if (time := issue_time(column, source, signal.kind)) is None:
                     raise InputError(
                         "does not say when its forecast was issued; a table needs a column named "
                         "issued, and PI-XML a forecastDate"

@@ -9,6 +9,7 @@ import numpy as np
 from mpc.common.tabular.cells import fold, setting
 from mpc.common.units import INNER_UNIT, Kind, is_unit, unit_factor
 from mpc.series.io.formats.column import Column
+from mpc.series.io.formats.headings import named_kinds
 from mpc.series.time.timeseries import TimeSeries
 from mpc.system import InputError
 
@@ -19,15 +20,16 @@ _EXAMPLES: dict[Kind, str] = {"price": "EUR/MWh", "water_value": "EUR/m3", "frac
 
 
 def to_inner_units(
-    series: TimeSeries, stated: str | None, given: str | None, kind: Kind | None, summed: bool
+    series: TimeSeries, column: Column, given: str | None, kind: Kind | None
 ) -> TimeSeries:
-    """`stated` is the file's unit and `given` the user's. Without `kind`, the unit tells it."""
-    unit, notes = _settle(stated, given, kind)
+    """`given` is the user's unit. Without `kind`, the unit tells it."""
+    stated = column.unit
+    unit, notes = _settle(column, given, kind)
     if unit is None:
         return replace(series, kind=kind)
     if kind is None:
         kind = kind_of_unit(unit)
-        if kind == "volume" and (summed or unit.lower() in _FLOW_DAYS):
+        if kind == "volume" and (column.summed or unit.lower() in _FLOW_DAYS):
             kind = "flow"
     if kind is None:
         if unit != stated and not is_unit(unit):
@@ -47,7 +49,7 @@ def to_inner_units(
                 raise
             example = _EXAMPLES.get(kind, INNER_UNIT[kind])
             advice = f"say what its numbers are in, as in {setting('unit', example)}"
-            if _is_binding(unit, kind):
+            if not column.inferred and _is_binding(unit, kind):
                 advice = "choose another column, or mend the file"
             raise InputError(f"{error}, from the file; {advice}") from None
     if unit == "%" and kind == "fraction" and 0 < np.nanmax(series.values, initial=0) <= 1:
@@ -72,9 +74,21 @@ def _total_factor(unit: str, kind: Kind) -> float | None:
     return _factor(f"{unit}/s", kind) if kind in _RATES else None
 
 
+def _measures(unit: str, kind: Kind) -> bool:
+    return bool(_factor(unit, kind) or _total_factor(unit, kind))
+
+
 def mentioned_unit(column: Column, kind: Kind | None) -> tuple[str | None, tuple[str, ...]]:
     """The unit, among those in a file's titles, that a series without its own can be in."""
-    units = [u for u in column.mentions if not kind or _factor(u, kind) or _total_factor(u, kind)]
+    own = {kind} if kind else set(named_kinds(column.name))
+    # "Rain in mm" says nothing of a level, nor "storage in hm3" of a flow.
+    others = [
+        (unit, about)
+        for unit, about in column.mentions
+        if own and own.isdisjoint(about) and any(_measures(unit, other) for other in about)
+    ]
+    units = list(dict.fromkeys(one.unit for one in column.mentions if one not in others))
+    units = [unit for unit in units if not kind or _measures(unit, kind)]
     if not units:
         return None, ()
     if len(units) == 1 and (column.alone or (kind and _factor(units[0], kind) == 1)):
@@ -97,12 +111,13 @@ def _is_binding(stated: str, kind: Kind | None) -> bool:
 
 
 def _settle(
-    stated: str | None, given: str | None, kind: Kind | None
+    column: Column, given: str | None, kind: Kind | None
 ) -> tuple[str | None, tuple[str, ...]]:
+    stated = column.unit
     if not stated or not given or stated == given:
         return given or stated, ()
     own = kind if kind and _factor(stated, kind) is not None else kind_of_unit(stated)
-    if not _is_binding(stated, kind or kind_of_unit(given)):
+    if column.inferred or not _is_binding(stated, kind or kind_of_unit(given)):
         same = fold(stated) == fold(given)
         return given, () if same else (f"took its numbers as {given}; the file says {stated!r}",)
     measures = [_factor(unit, own or "fraction") for unit in (stated, given)]

@@ -15,7 +15,7 @@ from mpc.common.units import INNER_UNIT, Kind, format_duration, parse_zone
 from mpc.series.io.convert_units import kind_of_unit, mentioned_unit, to_inner_units
 from mpc.series.io.formats import read_document
 from mpc.series.io.formats.column import Column, Document, Times
-from mpc.series.io.formats.headings import named_kind
+from mpc.series.io.formats.headings import named_kinds
 from mpc.series.io.select_column import choose
 from mpc.series.time.align import all_gaps, describe_gaps
 from mpc.series.time.clock import DAY, show, to_wall
@@ -73,7 +73,7 @@ def read_source(
     """The series that `source` names in the file at `path`; `kind` is what it must measure."""
     with opened(source, path, documents) as document:
         columns, notes = choose_columns(document, source)
-        issues = {issue_time(one, source) for one in columns}
+        issues = {issue_time(one, source, kind) for one in columns}
         if len(issues) > 1:
             raise InputError(
                 f"holds {len(issues)} forecasts, issued at different times; name it as a series' "
@@ -102,7 +102,7 @@ def opened(
             else []
         )
         aside = f". The file {guesses[0]}" if guesses else ""
-        raise InputError(f"{path}: {error}{aside}") from None
+        raise type(error)(f"{path}: {error}{aside}") from None
 
 
 def choose_columns(document: Document, source: Source) -> tuple[list[Column], tuple[str, ...]]:
@@ -123,15 +123,19 @@ def choose_columns(document: Document, source: Source) -> tuple[list[Column], tu
     return members, notes
 
 
-def issue_time(column: Column, source: Source) -> int | None:
+def issue_time(column: Column, source: Source, kind: Kind | None) -> int | None:
     if column.issued is None:
         return None
-    zone = parse_zone(_zone(column, column.issued, source, market=False)[0] or "UTC")
+    zone = parse_zone(
+        _zone(column, column.issued, source, kind or _likely_kind(column, column.unit))[0] or "UTC"
+    )
     return int(place(column.issued, np.zeros(1), zone, "start", zone_known=True)[0][0])
 
 
-def assemble(columns: Sequence[Column], source: Source, kind: Kind | None) -> TimeSeries:
-    """One series from its members."""
+def assemble(
+    columns: Sequence[Column], source: Source, kind: Kind | None, *, moments: bool = False
+) -> TimeSeries:
+    """One series from its members. `moments` need no interval, so one row is enough."""
     names = tuple(column.member or column.name for column in columns)
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
@@ -141,30 +145,31 @@ def assemble(columns: Sequence[Column], source: Source, kind: Kind | None) -> Ti
     members = []
     for column in columns:
         try:
-            members.append(_member(column, source, kind))
+            members.append(_member(column, source, kind, moments or kind is None))
         except InputError as error:
             whose = f", member {column.member}" if column.member not in (None, column.name) else ""
             raise InputError(f"column {column.name!r}{whose}: {error}") from None
     return members[0] if len(members) == 1 else _stack(members, names)
 
 
-def _member(column: Column, source: Source, kind: Kind | None) -> TimeSeries:
+def _member(column: Column, source: Source, kind: Kind | None, moments: bool) -> TimeSeries:
     times, values, notes, beside, described = column.read()
     column = replace(column, **described)
     stated = beside or column.unit
     if not (stated or source.unit):
         stated, said = mentioned_unit(column, kind)
         notes += said
+    column = replace(column, unit=stated, inferred=column.inferred and not beside)
     measure = kind or _likely_kind(column, source.unit or stated)
-    named, remarks = _zone(column, times, source, market=measure == "price")
+    named, remarks = _zone(column, times, source, measure)
     zone, stamp = parse_zone(named or "UTC"), source.stamp or column.stamp or "start"
     if source.stamp == "end":
         times = to_ends(times, instant=measure in _INSTANTS)
     stamps, values, placed = place(times, values, zone, stamp, zone_known=named is not None)
     remarks += placed
     interval = source.interval or column.interval
-    if len(stamps) == 1 and not isinstance(interval, timedelta) and kind is None:
-        interval = timedelta(seconds=1)  # it is only to be shown
+    if len(stamps) == 1 and not isinstance(interval, timedelta) and moments:
+        interval = timedelta(seconds=1)
     series = TimeSeries.of(stamps, values, stamp=stamp, interval=interval, zone=zone)
     if np.isnan(values).all():
         remarks.append("holds no values")
@@ -176,7 +181,7 @@ def _member(column: Column, source: Source, kind: Kind | None) -> TimeSeries:
         notes=(*times.notes, *notes, *remarks),
         instantaneous=column.instantaneous and source.stamp is None,
     )
-    series = to_inner_units(series, stated, source.unit, kind, column.summed)
+    series = to_inner_units(series, column, source.unit, kind)
     if not (source.stamp or column.stamp) and series.kind not in _INSTANTS:
         series = replace(series, notes=series.notes + _month_ends(series, zone, kind is not None))
     origin = {
@@ -195,21 +200,21 @@ def _member(column: Column, source: Source, kind: Kind | None) -> TimeSeries:
 
 def _likely_kind(column: Column, unit: str | None) -> Kind | None:
     """Of a series that is only to be shown: by its unit, else by its heading."""
-    return (kind_of_unit(unit) if unit else None) or named_kind(column.name)
+    return (kind_of_unit(unit) if unit else None) or next(iter(named_kinds(column.name)), None)
 
 
 def _zone(
-    column: Column, times: Times, source: Source, *, market: bool
+    column: Column, times: Times, source: Source, kind: Kind | None
 ) -> tuple[str | None, list[str]]:
     """The zone of times without an offset, if the user or the file names one, and remarks."""
     if source.timezone is None:
-        return settle_zone(column.zone, times, market=market) if column.zone else (None, [])
+        return settle_zone(column.zone, times, kind) if column.zone else (None, [])
     remarks = []
     if not np.isnan(times.offsets).any():
         remarks.append(f"states its own offsets, so they were used, not {source.timezone}")
     elif column.zone:
         with suppress(InputError):  # the user has settled what the file leaves open
-            own = settle_zone(column.zone, times, market=market)[0]
+            own = settle_zone(column.zone, times, kind)[0]
             if own and parse_zone(own) != parse_zone(source.timezone):
                 remarks.append(f"took its times as {source.timezone}; the file says {column.zone}")
     return source.timezone, remarks

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
 
+from mpc.common.errors import AbsentError
 from mpc.common.tabular.cells import fold, setting
 from mpc.series.io.formats.column import Column
 from mpc.system import InputError
@@ -33,7 +34,7 @@ def choose(columns: Sequence[Column], wanted: str | None) -> tuple[list[Column],
     names = _names(usable)
     members = list(dict.fromkeys(column.member for column in usable if column.member))
     close = get_close_matches(wanted, names[:2000], n=1)
-    raise InputError(
+    raise AbsentError(
         f"has no column {wanted!r}; "
         + (f"did you mean {close[0]!r}? It holds " if close else "it holds ")
         + _listing(names)
@@ -82,9 +83,11 @@ def _listing(names: Sequence[str]) -> str:
 def _single(columns: list[Column], complaint: str) -> list[Column]:
     names = _names(columns)
     if len(names) > 1:
-        short = re.sub(r" [(\[].*", "", names[0])
-        unique = sum(fold(short) in fold(name) for name in names) == 1
-        example = short if len(names[0]) > 30 and unique else names[0]
+        # Whoever copies the example should not get the hour's number for a price.
+        name = next((column.name for column in columns if column.unit), names[0])
+        short = re.sub(r" [(\[].*", "", name)
+        unique = sum(fold(short) in fold(other) for other in names) == 1
+        example = short if len(name) > 30 and unique else name
         raise InputError(
             f"{complaint}: {_listing(names)}; choose one, as in {setting('column', example)}"
         )

@@ -6,7 +6,7 @@ from datetime import tzinfo
 import numpy as np
 
 from mpc.common.tabular.cells import setting, words_of
-from mpc.common.units import parse_zone
+from mpc.common.units import Kind, parse_zone
 from mpc.series.io.formats.column import Times
 from mpc.series.time.clock import HOUR, Seconds, from_wall, to_wall
 from mpc.system import InputError
@@ -58,10 +58,10 @@ def zone_in(text: str) -> str | None:
     return "local" if re.search(_LOCAL, words) else None
 
 
-def settle_zone(label: str, times: Times, *, market: bool) -> tuple[str | None, list[str]]:
+def settle_zone(label: str, times: Times, kind: Kind | None) -> tuple[str | None, list[str]]:
     """A name that `parse_zone` takes for what a file calls its zone, and a note on any choice."""
     if label in ZONES:
-        return _winter_or_local(label, times, market) if label in _CLOCKS else (_offset(label), [])
+        return _winter_or_local(label, times, kind) if label in _CLOCKS else (_offset(label), [])
     try:
         parse_zone(label)
     except InputError:
@@ -79,7 +79,7 @@ def _offset(label: str) -> str:
     return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
 
 
-def _winter_or_local(label: str, times: Times, market: bool) -> tuple[str, list[str]]:
+def _winter_or_local(label: str, times: Times, kind: Kind | None) -> tuple[str, list[str]]:
     winter, local = _offset(label), _CLOCKS[label][0]
     clock, bare = parse_zone(local), np.isnan(times.offsets)
     wall = times.wall[bare]
@@ -88,11 +88,13 @@ def _winter_or_local(label: str, times: Times, market: bool) -> tuple[str, list[
     shown = _changes_clocks(wall, clock)
     if (times.offsets[~bare] != ZONES[label] * HOUR).any():
         shown = True
+    # Markets keep the local clock and gauges winter time. Power may come from either.
+    market, gauge = kind == "price", kind not in ("price", "power", None)
     if shown is not None:
         as_local, why = shown, "as its rows at a clock change show"
     elif market and label in LOOSE:
         as_local, why = True, "as power markets do"
-    elif times.precision != "s" or not (market or label in LOOSE):
+    elif times.precision != "s" or gauge or not (market or label in LOOSE):
         as_local, why = False, f"but if it has summer time, set {setting('timezone', local)}"
     else:
         raise InputError(

@@ -13,7 +13,7 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
-from mpc.common.errors import suggest
+from mpc.common.errors import AbsentError, suggest
 from mpc.common.tabular.cells import read_bytes
 from mpc.common.units import Kind
 from mpc.series import TimeSeries
@@ -111,6 +111,11 @@ def read_batch(
             f"{path}: has the columns of a table, which is in SI and takes no settings"
         )
     into = None if tidy else into or _named_by(system, path)
+    if into is not None:
+        try:
+            _check_target(system, into)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
     digest = hashlib.sha256(repr((into, issued, settings)).encode() + raw).hexdigest()
     batch = Batch(path.name.encode(errors="replace").decode(), digest)
     if into is None:
@@ -132,19 +137,45 @@ def _targets(system: System) -> list[str]:
     return [*planned, *(f"{name}.{quantity}" for name, r in dams for quantity in r.measurable)]
 
 
+def _sums(system: System) -> dict[str, str]:
+    """For each term, the series in use that it is part of."""
+    found: dict[str, str] = {}
+    left = [(name, name) for name in system.planned_on]
+    while left:
+        name, whole = left.pop()
+        new = {term.series for term in system.series[name].terms} & system.series.keys() - {*found}
+        found |= dict.fromkeys(new, whole)
+        left += [(term, whole) for term in new]
+    return found
+
+
+def where_to_set(system: System, path: Path) -> str:
+    """Where the setting that a message advises goes, for a file that is known by its name."""
+    name = _named_by(system, path)
+    if name in system.series and not (system.series[name].terms or system.series[name].date):
+        return f"the inbox reads it with the settings of [series.{name}]"
+    return f"the inbox has no settings for {name}, so give the flag to `headrace import`"
+
+
 def _named_by(system: System, path: Path) -> str:
-    fits = [name for name in _targets(system) if re.match(rf"{re.escape(name)}[-_. ]", path.name)]
+    names = (*_targets(system), *_sums(system))
+    fits = [name for name in names if re.match(rf"{re.escape(name)}[-_. ]", path.name)]
     if not fits:
         raise InputError(
             f"{path}: nothing says what it holds; begin its name with a series or with "
             "RESERVOIR.QUANTITY (or give --into), or give it the columns of the measurements or "
             "forecasts table, between commas"
         )
-    return max(fits, key=len)
+    return max(fits, key=lambda name: (name in _targets(system), len(name)))
 
 
 def _check_target(system: System, name: str) -> None:
     if name not in (targets := _targets(system)):
+        if whole := _sums(system).get(name):
+            raise InputError(
+                f"{name!r} is only a term of {whole!r}, which is worked out from files alone; send "
+                f"the forecast of {whole!r} itself"
+            )
         raise InputError(f"{name!r} is no series or measurement in use; {suggest(name, targets)}")
 
 
@@ -208,17 +239,8 @@ def _read_forecasts(
     settings: dict[str, Any],
     batch: Batch,
 ) -> None:
-    _check_target(system, name)
     signal, source = system.signals[name], system.series[name]
-    own = {key: getattr(source, key) for key in source.model_fields_set - _LAYOUT}
-    own = {key: value for key, value in own.items() if key != "column" or source.file}
-    try:
-        found = list(_series_in(path, own | settings, signal.kind))
-    except InputError:
-        if "column" in settings or "column" not in own:
-            raise
-        del own["column"]  # a forecast need not be headed as the series' own file is
-        found = list(_series_in(path, own | settings, signal.kind))
+    found = _forecasts_in(path, source, settings, signal.kind, batch)
     for stated, series in found:
         try:
             check_series(series, signal)
@@ -234,12 +256,31 @@ def _read_forecasts(
         )
 
 
+def _forecasts_in(
+    path: Path, source: Source, settings: dict[str, Any], kind: Kind, batch: Batch
+) -> list[tuple[datetime | None, TimeSeries]]:
+    """With the series' own settings. It need not be laid out or headed as the series' file is."""
+    own = {key: getattr(source, key) for key in source.model_fields_set - _LAYOUT}
+    layout = ("sheet", "time_column")
+    for without in ((), layout, ("column",), (*layout, "column")) if source.file else ((),):
+        kept = {key: value for key, value in own.items() if key not in without}
+        try:
+            found = list(_series_in(path, kept | settings, kind))
+        except AbsentError as error:
+            lacking = error
+            continue
+        if "column" in without:
+            taken = found[0][1].name
+            batch.notes.append(f"has no column {source.column!r}, so {taken!r} was taken")
+        return found
+    raise lacking
+
+
 def _read_measurements(
     system: System, path: Path, into: str, settings: dict[str, Any], batch: Batch
 ) -> None:
-    _check_target(system, into)
     reservoir, _, quantity = into.rpartition(".")
-    for _, series in _series_in(path, settings, kind_of(quantity)):
+    for _, series in _series_in(path, settings, kind_of(quantity), kind_of(quantity) == "level"):
         if series.members:
             raise InputError(f"{path}: is an ensemble, but a measurement has one value at a time")
         batch.notes += series.notes
@@ -250,7 +291,7 @@ def _read_measurements(
 
 
 def _series_in(
-    path: Path, settings: dict[str, Any], kind: Kind
+    path: Path, settings: dict[str, Any], kind: Kind, moments: bool = False
 ) -> Iterator[tuple[datetime | None, TimeSeries]]:
     """Each issue in a file of any format, with its issue time if it states one."""
     source = validate(Source, {"file": str(path), **settings}, path)
@@ -258,8 +299,8 @@ def _series_in(
         issues: dict[int | None, list[Any]] = {}
         chosen, notes = choose_columns(document, source)
         for column in chosen:
-            issues.setdefault(issue_time(column, source), []).append(column)
+            issues.setdefault(issue_time(column, source, kind), []).append(column)
         for time, columns in issues.items():
-            series = assemble(columns, source, kind)
+            series = assemble(columns, source, kind, moments=moments)
             series = replace(series, notes=document.notes + notes + series.notes)
             yield None if time is None else to_moment(time), series

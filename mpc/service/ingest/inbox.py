@@ -10,7 +10,7 @@ import psutil
 
 from mpc.control import Alarm
 from mpc.service.daemon.loop import Daemon
-from mpc.service.ingest.importer import add_batch, read_batch
+from mpc.service.ingest.importer import add_batch, read_batch, where_to_set
 from mpc.store import read_river, set_alarms
 from mpc.system import InputError, System
 
@@ -60,6 +60,8 @@ class Inbox:
             batch, reason = read_batch(system, path), None
         except Exception as error:  # one bad file must not hold up those behind it
             batch, reason = None, str(error).encode(errors="replace").decode()
+            with suppress(InputError):
+                reason += f". Note: {where_to_set(system, path)}" if "(--" in reason else ""
         if not path.exists() or _fingerprint(path) != self._seen[path][0]:
             return  # its writer had only paused
         with leader.writing() as connection:

@@ -136,9 +136,7 @@ class Source(Table):
             raise InputError(f"a sum takes no {others[0]}; set it on the series that it names")
         if not self.date and "between" in given:
             raise InputError("between is for a rule curve, which has date and value")
-        if self.file is None and (
-            idle := sorted(given & {"column", "sheet", "synthetic", "actual"})
-        ):
+        if self.file is None and (idle := sorted(given & {"synthetic", "actual"})):
             raise InputError(f"file is missing, and {idle[0]} needs it")
         if self.archive and self.archive.file is None:
             raise InputError("archive.file is missing")

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from mpc.common.errors import AbsentError
 from mpc.common.tabular.cells import read_bytes
 from mpc.common.tabular.workbook import WORKBOOK_MARKS
 from mpc.common.text import decode
@@ -49,7 +50,7 @@ def read_document(path: Path, source: Source) -> Document:
     if raw.startswith(WORKBOOK_MARKS):
         return read_workbook(raw, source)
     if source.sheet is not None:
-        raise InputError("sheet is set, but this is no workbook")
+        raise AbsentError("sheet is set, but this is no workbook")
     for marks, reader in _BINARY.items():
         if raw.startswith(marks):
             return reader(raw, source)

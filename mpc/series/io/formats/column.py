@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from mpc.common.units import Kind
 from mpc.series.time.clock import Mask, Seconds
 from mpc.system import Array, InputError
 from mpc.system.schema.sources import Interval, Stamp
@@ -40,6 +41,13 @@ class Samples(NamedTuple):
     described: Mapping[str, Any] = {}  # fields of its `Column` that only reading it has shown
 
 
+class Mention(NamedTuple):
+    """A unit in a title's running text, which may be of any column."""
+
+    unit: str
+    about: tuple[Kind, ...]  # what the words before it name
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """One series in a file, or one member of it. Only those chosen are parsed."""
@@ -51,7 +59,8 @@ class Column:
     numeric: bool = True  # text and flags are never chosen by default
     blank: bool = False  # chosen by default only if no other has values
     unit: str | None = None
-    mentions: tuple[str, ...] = ()  # units that the file's titles speak of
+    inferred: bool = False  # its unit is not said of it alone, so the user may overrule that
+    mentions: tuple[Mention, ...] = ()
     alone: bool = True  # no other column of values is there for the titles to mean
     zone: str | None = None  # as the file calls it
     stamp: Stamp | None = None

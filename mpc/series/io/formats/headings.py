@@ -13,24 +13,19 @@ _TIME_WORDS = {"time", "date", "datetime", "timestamp", "utc", "gmt", "day", "mo
 _TIME_WORDS |= {"datum", "zeit", "zeitpunkt", "zeitstempel", "tijd", "dato", "tid", "tidspunkt"}
 _TIME_WORDS |= {"fecha", "data", "heure", "hour", "epoch", "unix", "mtu", "valid", "t"}
 _END_WORDS = {"end", "ending", "he", "to", "until", "bis", "ende", "fin", "hourending"}
-_KIND_WORDS: dict[Kind, set[str]] = {
-    "price": {
-        "price",
-        "preis",
-        "prix",
-        "precio",
-        "preco",
-        "prezzo",
-        "pris",
-        "prijs",
-        "lmp",
-        "spot",
-    },
-    "level": {"level", "elevation", "stage", "forebay", "wasserstand", "niveau", "nivel", "cota"},
+_END_WORDS |= {"till", "stop"}
+# What a heading or a title may be about.
+_SUBJECTS: dict[Kind, str] = {
+    "price": "price|preis|prix|precio|preco|prezzo|pris|prijs|lmp|spot",
+    "level": "level|elevation|stage|forebay|wasserstand|niveau|nivel|cota",
+    "flow": "q|(?:in|out|stream)?flow|discharge|runoff|(?:ab|zu|durch)fluss|debit|caudal|vazao",
+    "evaporation": "evaporation|rain|rainfall|precipitation|snow|niederschlag",
+    "volume": "storage|contents|inhalt",
 }
 _ISSUE_WORDS = {"issue", "issued", "issuetime", "reference", "init", "run", "t0", "basetime"}
 _ASIDE_WORDS = {"updated", "created", "modified", "retrieved", "exported", "downloaded"}
 _ASIDE_WORDS |= {"prod", "production", "produced", "published", "publication", "update", "maj"}
+_ASIDE_WORDS |= {"approved", "approval", "revised", "revision", "checked", "entered"}
 
 
 def is_numbered(heading: str, headings: Container[str]) -> bool:
@@ -56,9 +51,9 @@ def names_end(heading: str) -> bool:
     )
 
 
-def named_kind(heading: str) -> Kind | None:
-    words = words_of(heading).split()
-    return next((kind for kind, own in _KIND_WORDS.items() if not own.isdisjoint(words)), None)
+def named_kinds(text: str) -> tuple[Kind, ...]:
+    words = words_of(text)
+    return tuple(kind for kind, own in _SUBJECTS.items() if re.search(rf"\b(?:{own})s?\b", words))
 
 
 def names_issue(heading: str) -> bool:

@@ -85,4 +85,10 @@ def _described(column: Column, legends: dict[tuple[str, str], str]) -> Column:
         unit = usgs_unit(codes[1])
     words = [legend, legend.split(",")[0], *re.findall(r"\((\w+)\)", legend)] if legend else []
     labels = (heading, *keys, *codes, "_".join(codes[1:]), *words)
-    return replace(column, name=f"{name} ({legend})" if legend else name, labels=labels, unit=unit)
+    return replace(
+        column,
+        name=f"{name} ({legend})" if legend else name,
+        labels=labels,
+        unit=unit,
+        inferred=False,
+    )

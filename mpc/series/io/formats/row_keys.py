@@ -15,10 +15,9 @@ from mpc.series.time.clock import Seconds
 _WHOSE = rf"(?:{STATION_WORDS}|sensor|parameter|statistic|series|node)s?"
 _ID = "(?:id|no|nr|number|nummer|numero|code|cd|cod|codigo|codice)"
 # Whatever these hold, they are no values.
-_CODE = re.compile(
-    rf"(monitoring |time )?{_WHOSE} ?{_ID}|{_ID} ?(de |da )?{_WHOSE}"
-    r"|station|site|stn|sanr|staid|param"
-)
+_CODE = re.compile(rf"(monitoring |time )?{_WHOSE} ?{_ID}|{_ID} ?(de |da )?{_WHOSE}|sanr|staid")
+# These may head a station's values, too.
+_BARE = ("station", "site", "stn", "param")
 # These only if they hold text.
 _NAME = re.compile(
     rf"((nom|nome|nombre|libelle) )?({_WHOSE}|variable|reservoir|plant|area|bidding zone) ?(name)?"
@@ -38,7 +37,9 @@ def find_keys(layout: Layout, words: dict[int, str], wall: Seconds, given: list[
     keys = [
         index
         for index, word in words.items()
-        if _CODE.fullmatch(word) or (index in textual and _NAME.fullmatch(word))
+        if _CODE.fullmatch(word)
+        or (index in textual and (word in _BARE or _NAME.fullmatch(word)))
+        or (word in _BARE and len(words) > 1 and not _has_fractions(layout.cells[index]))
     ]
     # A bare "id" may number the rows.
     keys += [n for n, word in words.items() if word == "id" and _repeats(layout.cells[n])]
@@ -65,6 +66,11 @@ def group_rows(layout: Layout, keys: Sequence[int]) -> list[Seconds]:
     groups = _combine(np.zeros(len(layout.lines), dtype=np.int64), layout, keys)
     order = np.argsort(groups, kind="stable")
     return sorted(np.split(order, np.flatnonzero(np.diff(groups[order])) + 1), key=lambda r: r[0])
+
+
+def _has_fractions(cells: Sequence[str]) -> bool:
+    """Many of them, since a station may be numbered 12.70."""
+    return not _repeats(cells) and len({cell for cell in cells if re.search(r"\d[.,]\d", cell)}) > 2
 
 
 def _repeats(cells: Sequence[str]) -> bool:

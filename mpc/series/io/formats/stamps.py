@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc.common.errors import suggest
+from mpc.common.errors import AbsentError, suggest
 from mpc.common.tabular.cells import fold, setting, words_of
 from mpc.series.io.formats.column import Times
 from mpc.series.io.formats.dates import date_part, is_date, parse_times
@@ -124,7 +124,7 @@ def _main_column(layout: Layout, source: Source) -> tuple[int, list[int], list[s
         known = [fold(name) or str(index + 1) for index, name in enumerate(names)]
         if fold(source.time_column) not in known:
             hint = suggest(source.time_column, filter(None, names))
-            raise InputError(f"time_column: no column is named {source.time_column!r}; {hint}")
+            raise AbsentError(f"time_column: no column is named {source.time_column!r}; {hint}")
         return known.index(fold(source.time_column)), dated, []
     main, notes = min(dated, key=lambda index: time_rank(names[index])), []
     for rival in dated:

@@ -105,7 +105,8 @@ def read_table(grid: Grid, source: Source) -> Document:
         for rows in groups:
             row = int(rows[0])
             whose = [layout.cells[n][row] for n in keys]
-            coded = (usgs_unit(layout.cells[n][row]) for n in keys if "param" in words[n])
+            parameters = [layout.cells[n][row] for n in keys if "param" in words[n]]
+            coded = next(filter(None, map(usgs_unit, [head.labels[0], *parameters])), None)
             prefix = "".join(f"{layout.cells[n][row]}/" for n in telling)
             columns.append(
                 Column(
@@ -117,7 +118,8 @@ def read_table(grid: Grid, source: Source) -> Document:
                     blank=blank,
                     labels=(*head.labels[:2], *whose, *head.labels[2:]),
                     alias=head.alias and prefix + head.alias,
-                    unit=head.unit or declared.unit or next(filter(None, coded), None),
+                    unit=head.unit or (declared.unit if alone else None) or coded or declared.unit,
+                    inferred=not (head.unit or (alone and declared.unit)),
                     mentions=declared.mentions,
                     alone=alone,
                     zone=stamps.zone or declared.zone,
@@ -126,9 +128,10 @@ def read_table(grid: Grid, source: Source) -> Document:
                     issued=None if issues is None else issues.take(rows[:1]),
                 )
             )
+    zoned = () if stamps.zone or source.timezone else declared.notes
     form = "CDEC" if {"station id", "sensor number"} <= set(words.values()) else grid.format
     timing = f", with times in {stamps.heading!r}" if stamps.heading.strip() else ""
-    return Document(form + timing, columns, layout.notes + stamps.notes)
+    return Document(form + timing, columns, layout.notes + stamps.notes + zoned)
 
 
 def _describing(words: dict[int, str], topic: str) -> dict[int, int]:
@@ -156,7 +159,7 @@ def _heads(
         )
         numeric = fold(heading) == "value" if long else _is_numeric(layout, index)
         labels = (heading, bare, *layout.headings.get(index, ()))
-        unit = layout.units[index] or stated or usgs_unit(heading)
+        unit = layout.units[index] or stated
         head = _Head(index, heading, labels, numeric and not (wide and wide.sure), unit)
         seen[heading] += 1
         if counts[heading] >= _LEAST_MEMBERS and members:

@@ -4,7 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from mpc.common.tabular.cells import quote
 from mpc.common.tabular.heading_units import bare_unit, mentioned_units
+from mpc.series.io.formats.column import Mention
+from mpc.series.io.formats.headings import named_kinds
 from mpc.series.time.zones import zone_in
 
 UNIT_WORDS = (
@@ -15,7 +18,7 @@ STATION_WORDS = (
     r"station|site|gauge|gage|location|pegel|messstelle|esta[cç][aã]o|estaci[oó]n|stazione|stasjon"
 )
 MISSING_WORDS = (
-    r"(?:missing|no[ _-]?data|invalid|fill|null)(?:[ _]?(?:data|values?|val|code))*"
+    r"(?:missing|no[ _-]?data|invalid|fill(?=[ _]?val)|null)(?:[ _]?(?:data|values?|val|code))*"
     r"|fehlwerte?|fehlkennung|l[uü]cke|valeurs? manquantes?"
 )
 _KEYS = {
@@ -33,7 +36,14 @@ _STATEMENTS = {
     topic: re.compile(rf"(?:^|[,;|\t] *| {{2}}|(?<=\. ))_?(?:{keys}){_VERB}([^\s:=][^;|\t]*)", re.I)
     for topic, keys in _KEYS.items()
 }
-_TIMES_IN = re.compile(r"(?i)\b(?:times?|timestamps?|dates?)\b.{0,20}\b(?:are|is|in)\b(.*)")
+# "All times are in Pacific Standard Time", "Zeitangaben in MEZ", "Time: PST"
+_TIMES_IN = re.compile(
+    r"(?i)\b(?:times?(?![ -]?series)|timestamps?|dates?|zeit(?:en|angaben?)?|heures?|horas?)\b"
+    r"(?:.{0,20}?\b(?:are|is|in|en|em)\b([^,;]*)|[ :=]+(\S+(?: \w+ time| time)?)[ .]*$)"
+)
+# These are zones wherever they stand. "EST" may be "estimated", and "WET" a kind of year.
+_SURE_ZONE = re.compile(r"\b(?:UTC|GMT) ?[-+−]\d[\d:]*|\((?!EST|WES?T)[A-Z]{2,3}[TZ]\)")
+_CLOCK = re.compile(r"(?<![-+−\d])\d\d?:\d\d")
 _CODE_FIRST = re.compile(r"(?i)(-?\d[\d.]*) ?(?:=|:|means|indicates|denotes) ?(?:missing|no ?data)")
 _CODE = re.compile(r"""["']?(-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?(?![\d ]*%)|[A-Za-z*]{1,4}$)""")
 _COUNT = re.compile(
@@ -45,7 +55,8 @@ class Declared(NamedTuple):
     unit: str | None = None
     zone: str | None = None  # as the file calls it
     missing: tuple[str, ...] = ()
-    mentions: tuple[str, ...] = ()  # units in running text, which may be of any column
+    mentions: tuple[Mention, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def statements(row: Sequence[str]) -> dict[str, str]:
@@ -65,7 +76,8 @@ def statements(row: Sequence[str]) -> dict[str, str]:
 def read_titles(rows: Iterable[Sequence[str]]) -> Declared:
     unit = zone = None
     missing: list[str] = []
-    mentions: list[str] = []
+    mentions: list[Mention] = []
+    notes: tuple[str, ...] = ()
     for row in rows:
         said, text = statements(row), " ".join(row)[:1000]
         if stated := said.get("unit"):
@@ -77,13 +89,25 @@ def read_titles(rows: Iterable[Sequence[str]]) -> Declared:
             )
             unit = bare_unit(stated) or (stated if marked else unit)
         if stated := said.get("zone"):
-            zone = zone_in(stated) or _hours(stated) or stated
-        elif (times := _TIMES_IN.search(text)) and (named := zone_in(times[1])):
-            zone = zone or named
+            zone, notes = zone_in(stated) or _hours(stated) or stated, ()
+        elif not zone and (zone := _mentioned_zone(text)):
+            notes = (f"took the time zone {zone} from {quote(text)}",)
         if code := _CODE.match(said.get("missing", "")) or _CODE_FIRST.search(text):
             missing += [] if _COUNT.search(text) else [code[1]]
-        mentions += mentioned_units(text)
-    return Declared(unit, zone, tuple(missing), tuple(dict.fromkeys(mentions)))
+        mentions += [Mention(each, named_kinds(lead)) for lead, each in mentioned_units(text)]
+    return Declared(unit, zone, tuple(missing), tuple(dict.fromkeys(mentions)), notes)
+
+
+def _mentioned_zone(text: str) -> str | None:
+    """Not one beside a time of day, as in "Exported 10:00 CEST"."""
+    times = _TIMES_IN.search(text)
+    said = (times[1] or times[2] or "") if times else ""
+    if not _CLOCK.search(said) and (named := zone_in(said)):
+        return named
+    if _CLOCK.search(text):
+        return None
+    sure = (found[0].strip("()") for found in _SURE_ZONE.finditer(text))
+    return next(filter(None, map(zone_in, sure)), None)
 
 
 def split_missing(heading: str) -> tuple[str, tuple[str, ...]]:

@@ -17,7 +17,7 @@ def read_workbook(raw: bytes, source: Source) -> Document:
         except NoTableError as error:
             reasons[title] = f"sheet {title!r} {error}"
         except InputError as error:
-            raise InputError(f"sheet {title!r}: {error}") from None
+            raise type(error)(f"sheet {title!r}: {error}") from None
     if not tables:
         raise InputError(next(iter(reasons.values()), "is empty"))
     columns = [
