@@ -50,6 +50,7 @@ def test_storage_as_people_save_it(load, text, options):
     "headings",
     [
         ("Elevation (ft NGVD 29)", "Storage (thousand acre-feet)"),
+        ("Level [ft IGLD85]", "Storage (kaf)"),
         ("elev_ft", "storage_1000_acre_ft"),
         ("Elevation, feet", "Storage in TAF"),
     ],

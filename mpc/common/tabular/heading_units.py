@@ -27,6 +27,7 @@ _INSIDE = re.compile(
 _DATUM = re.compile(
     r"(?i)(?<![^\W_])(?<![\d.] )(c?m|ft|feet|met(?:er|re)s)[ ,._]+"
     r"(?:above|a\.?m?\.?s\.?l|msl|n[ag]vd|ü|o\.? ?h|s\.?[nl]\.?m)[^()\[\]]*(?=[)\]]|$)"
+    r"|(?<=[(\[])(m|ft) (?-i:[A-Z]{2,4}) ?\d*(?=[)\]])"
 )
 _MULTIPLE = re.compile(
     r"(?i)\b(?:thousands|millions|mio|1e[369]|10\^[369])\b|(?<![a-z])[x×*] ?10{3,6}\b|'000"
@@ -61,7 +62,7 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     heading = unicodedata.normalize("NFKC", re.sub("(?<=10)(?=[³⁶⁹])", "^", heading))
     name, unit = _split(heading)
     if not (unit and is_plain_unit(unit)) and _DATUM.search(heading):  # "ft above NGVD 29"
-        name, unit = _split(_DATUM.sub(r"\1", heading))
+        name, unit = _split(_DATUM.sub(r"\1\2", heading))
     # A multiple that stands apart from the unit makes one that has to be asked about.
     if unit and name != heading and (many := _MULTIPLE.search(name)):
         unit = f"{unit} {many[0]}"

@@ -92,7 +92,7 @@ def _worksheets(raw: bytes, wanted: str | None) -> Iterator[Sheet]:
 
 def _tables(sheet: Sheet, names: Sequence[str]) -> Iterator[Columns]:
     """One for each row that has all the names as headings."""
-    words = [_fold(name) for name in names]
+    words = [_fold(word) for name in names for word in name.split()]
     for line, headings in sheet.rows.items():
         whole = _fold("".join(headings))
         if not all(word in whole for word in words):
