@@ -74,8 +74,25 @@ def units(rng: np.random.RandomState) -> pd.DataFrame:
     return pd.DataFrame({"time": time, "inflow": inflow, "price": np.asarray(price)})
 
 
+def flood(rng: np.random.RandomState) -> pd.DataFrame:
+    """One storm over both forks and the town. The town's gauge has all three, as without dams."""
+    time = pd.date_range("2025-11-01", periods=16 * 8, freq="3h", tz="UTC")
+    day, count = np.arange(len(time)) / 8, len(time)
+    north, south, local = (
+        (
+            (base + peak * bump(np.log(day + 0.1), np.log(7), 0.09))
+            * np.exp(0.04 * wander(rng, count, 8))
+        ).round(1)
+        for base, peak in ((40, 290), (25, 150), (15, 130))
+    )
+    late = np.arange(count)
+    town = local + north[np.maximum(late - 3, 0)] + south[np.maximum(late - 2, 0)]
+    flows = {"north_m3s": north, "south_m3s": south, "town_natural_m3s": town}
+    return pd.DataFrame({"time": time, **flows})
+
+
 def generate(folder: Path) -> None:
-    for seed, make in {1: cascade, 2: seasonal, 3: ensemble, 5: units}.items():
+    for seed, make in {1: cascade, 2: seasonal, 3: ensemble, 5: units, 6: flood}.items():
         # Unlike the newer generators, RandomState draws the same in every version of NumPy.
         table = make(np.random.RandomState(seed))
         rounded = table.round(dict.fromkeys(table.columns[1:], 1))

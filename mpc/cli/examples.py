@@ -53,7 +53,8 @@ def _announce(token: str, record: logging.LogRecord) -> bool:
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")],
     example: Annotated[
-        str, typer.Option(metavar="NAME", help="cascade, seasonal, ensemble, units or paper.")
+        str,
+        typer.Option(metavar="NAME", help="cascade, seasonal, ensemble, units, flood or paper."),
     ] = "cascade",
 ) -> None:
     """Write an example system to edit. Nothing is overwritten."""

@@ -30,7 +30,9 @@ class Certificate:
         return fine and not self.critical_points
 
     def with_bound(self, bound: float, value: float) -> "Certificate":
-        return replace(self, bound=bound, gap=(bound - value) / abs(value) if value else None)
+        return replace(
+            self, bound=bound, gap=max(bound - value, 0.0) / abs(value) if value else None
+        )
 
     def as_dict(self) -> dict[str, Any]:
         lists = {key: list(value) for key, value in vars(self).items() if isinstance(value, tuple)}

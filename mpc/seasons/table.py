@@ -9,11 +9,12 @@ from itertools import zip_longest
 import numpy as np
 
 from mpc.common.errors import suggest
+from mpc.common.text import decode
 from mpc.physics.future_value import FutureValue, storages
 from mpc.seasons.past import EPOCH, WEEKS, YEAR
 from mpc.seasons.regression import Regression
 from mpc.series.io.formats import read_bytes
-from mpc.series.io.formats.delimited import decode, split_rows
+from mpc.series.io.formats.delimited import split_rows
 from mpc.series.io.formats.numbers import decimal_evidence, parse_numbers
 from mpc.system import Array, InputError, System
 from mpc.system.schema.sources import Source

@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import mpc
 from mpc.optimize import Effort, Planner
 from mpc.optimize.bound import improve, plants, relaxation
+from mpc.optimize.linear.affine import columns
+from mpc.optimize.linear.program import Program, Rows
 from mpc.physics.state import initial_state
 from tests.rivers import CASES, FRANCIS, document, in_memory, on_disk, plan_of, pool, random_river
 
@@ -154,11 +157,10 @@ def test_foresight_gets_a_ceiling_that_no_policy_passes(tmp_path):
     assert best < foresight["ceiling"] == pytest.approx(by_hand, rel=0.01)
 
 
-def test_a_pool_that_holds_centuries_of_flow_is_bounded_too():
-    """By hand: 5 m of it are left, less 12 hours of the turbine, which makes 92.7045 MW."""
-    vast = pool(storage={"area": 1e11, "bottom": 100}, water_value=1e-6)
-    bound = plan_of(document({"a": vast}), effort=BOUND).certificate.bound
-    assert bound == pytest.approx(12 * 92.7045 + 1e-6 * (5e11 - 12 * 3.6e5), abs=0.1)
+def test_a_programs_bound_counts_a_vast_variable_in_full():
+    none = Rows(sparse.csr_array(np.ones((1, 1))), np.zeros(1), np.full(1, np.inf))
+    program = Program(np.zeros(1), np.array([1e8]), np.zeros(1), none)
+    assert program.maximize([columns(np.arange(1))])[0] == pytest.approx(1e8)
 
 
 def test_a_bound_below_the_plan_is_never_given(monkeypatch):

@@ -28,9 +28,16 @@ def test_an_example_plans_and_has_a_sound_study(tmp_path, name):
 def test_the_series_are_the_generators(tmp_path):
     root = example_folder("paper").parent
     runpy.run_path(str(root / "generate.py"))["generate"](tmp_path)
-    for name in ("cascade", "seasonal", "ensemble", "units"):
+    for name in ("cascade", "seasonal", "ensemble", "units", "flood"):
         made, kept = (pd.read_csv(place / name / "synthetic.csv") for place in (tmp_path, root))
         pd.testing.assert_frame_equal(made, kept, atol=0.11)
+
+
+def test_the_town_stays_below_bankfull_in_a_flood_that_the_rule_lets_through(tmp_path):
+    system = mpc.init(tmp_path, "flood")
+    held, ruled = (mpc.replay(system, steps=72, controller=c).summary for c in ("mpc", "rule"))
+    assert held["points"]["town"]["peak_stage_m"] < 154.5 < ruled["points"]["town"]["peak_stage_m"]
+    assert held["fallbacks"] == 0 and held["notes"] == []
 
 
 def test_init_never_overwrites(tmp_path):

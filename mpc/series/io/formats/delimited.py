@@ -6,12 +6,9 @@ from itertools import islice
 
 from mpc.common.tabular.cells import Grid, check_size
 from mpc.common.tabular.rows import split_at
-from mpc.common.text import decode
 from mpc.series.io.formats.dates import is_date
 from mpc.series.io.formats.numbers import is_number
 from mpc.system import InputError
-
-__all__ = ["decode", "split_rows"]
 
 SAMPLE_CHARS = 300_000
 SAMPLE_ROWS = 600
