@@ -53,7 +53,7 @@ def _question(connection: Connection, pin: Pin) -> Question:
     decided = [
         Pin(name, gate, flows[gate], *step, cause="decided")
         for (name, reservoir), flows in zip(system.reservoirs.items(), stored.releases, strict=True)
-        for gate in reservoir.gates
+        for gate in reservoir.controls
         if reservoir.pool and name in stored.setpoints
     ]
     held = [usable_pins(system, read(connection, now), []) for read in (read_pins, read_outages)]

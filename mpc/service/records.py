@@ -13,8 +13,8 @@ from mpc.common.version import VERSION
 from mpc.control import compute_cycle, make_controller
 from mpc.control.controller import Controller
 from mpc.optimize import SolveError
-from mpc.physics.routing import as_array
 from mpc.store.database import DEFAULT
+from mpc.store.history import unit_trajectory
 from mpc.system import InputError, NoResultError, format_time, parse_time
 
 if TYPE_CHECKING:
@@ -29,14 +29,18 @@ def export(
     *,
     start: datetime | str | None = None,
     end: datetime | str | None = None,
+    by_unit: bool = False,
 ) -> "pd.DataFrame":
-    """What a daemon did, as a trajectory: a row per step and reservoir.
+    """What a daemon did, as a trajectory: a row per step and reservoir, or `by_unit`.
 
     It is the truth of a simulated plant, and of a real one the estimate from its measurements.
     """
     first, last = (None if time is None else parse_time(time) for time in (start, end))
     with store.open_database(db) as database, database.reading() as connection:
-        return store.trajectory(connection, first, last)
+        table = (unit_trajectory if by_unit else store.trajectory)(connection, first, last)
+        if by_unit and table.empty and not store.read_system(connection).units:
+            raise InputError(f"{database.name}: its river has no units")
+        return table
 
 
 def status(db: str | Path = DEFAULT) -> dict[str, Any]:
@@ -63,7 +67,8 @@ def rerun(db: str | Path = DEFAULT, cycle: int | datetime | str | None = None) -
     decision = compute_cycle(
         controller, stored.inputs, stored.estimate if foreign else None
     ).decision
-    before, after = as_array([stored.releases, decision.releases])
+    pairs = zip(stored.releases, decision.releases, strict=True)
+    before, after = np.array([(old[flow], new[flow]) for old, new in pairs for flow in old]).T
     same, notes = bool(np.allclose(before, after, _SAME, _SAME)), []
     if foreign:
         notes.append("the stored estimate is used, and not made again from the readings")

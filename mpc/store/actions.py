@@ -3,21 +3,24 @@
 import math
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Any, get_args
+from typing import get_args
 
 from sqlalchemy import Connection, select
 
 from mpc.common.errors import suggest
 from mpc.control import Mode
+from mpc.optimize import Pin
 from mpc.store import tables
 from mpc.store.alarms import open_alarms
 from mpc.store.audit_log import checked_text, log_action
 from mpc.store.cycles import last_step, withdraw_setpoints
 from mpc.store.database import Database
+from mpc.store.history import load_cycle
 from mpc.store.outages import read_outages
 from mpc.store.pins import read_pins
 from mpc.store.river import River, read_river
-from mpc.system import InputError, format_time
+from mpc.store.units import releases_of
+from mpc.system import GateFlows, InputError, format_time
 
 PAUSE_ENDED = "the pause ended"
 
@@ -66,7 +69,7 @@ def approve(db: Database, cycle: int, who: str, why: str = "") -> None:
             raise InputError(f"the advice of cycle {cycle} has expired")
         if river.mode_at(now) == "paused":
             raise InputError("the controller is paused; switch it to advisory first")
-        if broken := next(_not_kept(connection, rows, now), None):
+        if broken := next(_not_kept(connection, releases_of(connection, rows.values()), now), None):
             raise InputError(f"the advice of cycle {cycle} does not keep {broken}")
         sent = select(tables.setpoints).where(tables.setpoints.c.time == last.time)
         if connection.execute(sent).first():
@@ -78,19 +81,38 @@ def approve(db: Database, cycle: int, who: str, why: str = "") -> None:
         log_action(connection, now, who, "approve", why, cycle=cycle)
 
 
-def _not_kept(
-    connection: Connection, advice: dict[str, dict[str, Any]], now: datetime
-) -> Iterator[str]:
+def _not_kept(connection: Connection, advice: dict[str, GateFlows], now: datetime) -> Iterator[str]:
     """The outages and pins in force that this advice does not keep. An outage caps a pin."""
     caps: dict[tuple[str, str], float] = {}
     for what, held in (("outage", read_outages), ("pin", read_pins)):
         for number, pin in held(connection, now).items():
             if pin.start <= now and pin.reservoir in advice:
-                key, advised = (pin.reservoir, pin.flow), advice[pin.reservoir][f"{pin.flow}_m3s"]
+                # A unit that the advice lacks has been added or renamed since.
+                key, advised = (
+                    (pin.reservoir, pin.flow),
+                    advice[pin.reservoir].get(pin.flow, math.inf),
+                )
                 off = advised - min(pin.value, caps.get(key, math.inf))
                 caps |= {key: min(pin.value, caps.get(key, math.inf))} if pin.at_most else {}
-                if (off if pin.at_most else abs(off)) > 1e-3:
+                if (off if pin.at_most else abs(off)) > 1e-3 and not _is_overruled(connection, pin):
                     yield f"{what} {number}"
+
+
+def _is_overruled(connection: Connection, pin: Pin) -> bool:
+    """Whether the cycle knew this pin, and an outage of one of its units or of its whole plant."""
+    stored = load_cycle(connection)
+    known = stored.inputs.pins if stored.inputs else ()
+    if pin.at_most or pin not in known:
+        return False
+    out = {
+        p.flow
+        for p in known
+        if p.at_most and p.reservoir == pin.reservoir and p.start < stored.row["until"]
+    }
+    return any(
+        (pin.flow == gate and out & units.keys()) or (pin.flow in units and gate in out)
+        for gate, units in stored.system.reservoirs[pin.reservoir].units_of.items()
+    )
 
 
 def acknowledge(db: Database, alarm: int | list[int] | None, who: str, why: str = "") -> int:

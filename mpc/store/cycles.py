@@ -15,8 +15,9 @@ from mpc.optimize.plan import SPREAD_COLUMNS
 from mpc.store import tables
 from mpc.store.river import read_system
 from mpc.store.serialization import dump, load
+from mpc.store.units import add_units, releases_of
 from mpc.system import Array, GateFlows, System
-from mpc.system.schema.gates import as_columns, from_columns
+from mpc.system.schema.gates import as_columns
 
 _c, _s = tables.cycles.c, tables.setpoints.c
 _STEPS = select(_c.number, _c.time, _c.until).limit(1)
@@ -52,9 +53,9 @@ def last_step(connection: Connection, end: datetime | None = None) -> Step | Non
 
 
 def newest_setpoints(connection: Connection, now: datetime) -> Setpoints | None:
-    """The latest that begin by `now`. They may have expired."""
+    """The latest that begin by `now`, with those of the units. They may have expired."""
     rows = connection.execute(_SETPOINTS, {"now": now}).mappings().all()
-    releases = {row["reservoir"]: from_columns(row) for row in rows}
+    releases = releases_of(connection, rows)
     return Setpoints(rows[0]["time"], rows[0]["expires"], releases) if rows else None
 
 
@@ -111,6 +112,8 @@ def add_cycle(
     inputs = dump(CycleInputs, cycle.inputs) | {"headrace": VERSION}
     details = {"cycle": number, "inputs": inputs, "estimate": dump(Estimate, cycle.estimate)}
     details |= {"summary": plan and plan.summary(), "plan": columns or None}
+    if plan and plan.units:  # as in `Plan.unit_schedule`, of the likeliest branch
+        details["units"] = plan.unit_values[plan.weights.index(max(plan.weights))]
     connection.execute(_ADD["plans"], details)
 
     keys = [{"time": cycle.time, "reservoir": name, "cycle": number} for name in system.names]
@@ -125,6 +128,7 @@ def add_cycle(
     ]
     advice = [row | _reasons(plan, columns, r) for r, row in enumerate(flows)]
     connection.execute(_ADD["advice"], advice)
+    add_units(connection, number, cycle)
     if release and (valid := [row for row in flows if row["expires"] != cycle.time]):
         connection.execute(_ADD["setpoints"], valid)
     state = {"version": system.version, "content": dump(ControllerState, cycle.state)}

@@ -13,9 +13,9 @@ from mpc.store import tables
 from mpc.store.cycles import last_step
 from mpc.store.river import read_system
 from mpc.store.serialization import load
+from mpc.store.units import releases_of
 from mpc.system import Array, GateFlows, InputError, System, format_time
-from mpc.system.results import COLUMNS, tidy
-from mpc.system.schema.gates import from_columns
+from mpc.system.results import COLUMNS, tidy, unit_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +26,7 @@ _FIRST_RELEASE = "0.1.0"  # the only one that does not store its version with a 
 
 @dataclass(frozen=True, eq=False)
 class StoredCycle:
-    """One cycle, whole. Once retention has pruned it, its last five fields are None."""
+    """One cycle, whole. Once retention has pruned it, its last six fields are None."""
 
     row: dict[str, Any]  # of `cycles`: source, mode, certificate, fallbacks, flags, notes
     system: System
@@ -38,6 +38,7 @@ class StoredCycle:
     plan: dict[str, Array] | None = None  # columns by step and reservoir
     headrace: str | None = None  # the version that decided it
     estimate: Estimate | None = None
+    units: Array | None = None  # the plan's flow and power, by step and unit
 
     def table(self) -> "pd.DataFrame | None":
         """The plan, a row per step and reservoir."""
@@ -46,6 +47,11 @@ class StoredCycle:
             if self.plan
             else None
         )
+
+    def unit_schedule(self) -> "pd.DataFrame | None":
+        """The plan, a row per step and unit."""
+        when = (self.row["time"], self.system.control.step)
+        return None if self.units is None else unit_table(self.system.unit_names, *when, self.units)
 
 
 def list_cycles(
@@ -80,13 +86,15 @@ def load_cycle(connection: Connection, number: int | None = None) -> StoredCycle
         by_reservoir(connection, table, row["time"])
         for table in (tables.estimates, tables.advice, tables.setpoints)
     )
-    releases = tuple(from_columns(advice[n]) for n in system.names)
+    advised = releases_of(connection, advice.values())
+    releases = tuple(advised[name] for name in system.names)
     kept = connection.execute(select(tables.plans).where(tables.plans.c.cycle == number)).first()
     if kept is None:
         return StoredCycle(row, system, estimates, releases, setpoints)
     inputs, headrace = load(CycleInputs, kept.inputs), kept.inputs.get("headrace", _FIRST_RELEASE)
     plan = kept.plan and {name: np.array(rows, dtype=float) for name, rows in kept.plan.items()}
-    details = (inputs, kept.summary, plan, headrace, load(Estimate, kept.estimate))
+    units = np.array(kept.units, dtype=float) if kept.units else None
+    details = (inputs, kept.summary, plan, headrace, load(Estimate, kept.estimate), units)
     return StoredCycle(row, system, estimates, releases, setpoints, *details)
 
 
@@ -139,6 +147,30 @@ def trajectory(
     table = table.astype(dict.fromkeys(table.columns[2:], float)).reset_index(drop=True)
     table = table.assign(time=pd.to_datetime(table.time, utc=True))
     return _with_reasons(connection, table, start, end)
+
+
+def unit_trajectory(
+    connection: Connection,
+    start: datetime | None = None,
+    end: datetime | None = None,
+    truth: bool = True,
+) -> "pd.DataFrame":
+    """As `trajectory`, with a row per unit and step. Only the truth has a unit's power."""
+    import pandas as pd
+
+    s, e = tables.simulation.c, tables.unit_estimates.c
+    if truth and connection.scalar(select(s.time).limit(1)):
+        query = select(s.time, s.units).where(s.units.is_not(None)).order_by(s.time)
+        steps = connection.execute(_between(query, s.time, start, end))
+        rows = [(time, *unit) for time, units in steps for unit in units]
+    else:
+        flows = select(e.time, e.reservoir, e.unit, e.flow_m3s).where(e.cycle > 1)
+        places = {key: n for n, key in enumerate(read_system(connection).unit_names)}
+        rows = [(*row, None) for row in connection.execute(_between(flows, e.time, start, end))]
+        rows.sort(key=lambda row: (row[0], places.get(row[1:3], len(places)), row[1:3]))
+    table = pd.DataFrame(rows, columns=["time", "reservoir", "unit", "flow_m3s", "power_mw"])
+    table = table.astype({"flow_m3s": float, "power_mw": float})
+    return table.assign(time=pd.to_datetime(table.time, utc=True))
 
 
 def _with_reasons(

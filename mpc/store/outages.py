@@ -11,6 +11,7 @@ from mpc.store import tables
 from mpc.store.audit_log import checked_text, log_action
 from mpc.store.database import Database
 from mpc.store.river import read_river, read_system
+from mpc.store.units import flow_named
 from mpc.system import InputError, format_time
 
 _o = tables.outages.c
@@ -33,13 +34,14 @@ def add_outage(
     """By default from now, and until it is ended. `max_flow` is the m³/s that are left."""
     with db.writing() as connection:
         now = read_river(connection, lock=True).now()
-        start = start or now
+        start, system = start or now, read_system(connection)
+        flow = flow_named(system, reservoir, flow)
         end = start + end if isinstance(end, timedelta) else end
         if end and end <= max(start, now):
             raise InputError(f"the outage must end after {format_time(max(start, now))}")
         facts = {"reservoir": reservoir, "flow": flow, "max_flow_m3s": max_flow}
         facts |= {"starts": start, "ends": end}
-        check_pin(read_system(connection), _as_pin(facts))
+        check_pin(system, _as_pin(facts))
         row = facts | {"who": checked_text(who, "who"), "why": checked_text(why, "why")}
         number = connection.scalar(tables.outages.insert().returning(_o.id), row)
         log_action(connection, now, who, "outage", why, **facts, id=number)

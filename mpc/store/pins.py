@@ -12,7 +12,8 @@ from mpc.store.audit_log import checked_text, log_action
 from mpc.store.cycles import last_step
 from mpc.store.database import Database
 from mpc.store.river import read_river, read_system
-from mpc.system import GATES, InputError, format_time
+from mpc.store.units import flow_named
+from mpc.system import InputError, format_time
 
 _p = tables.pins.c
 _PINS = select(tables.pins).where(_p.removed.is_(None), _p.ends > bindparam("after"))
@@ -33,7 +34,7 @@ def add_pin(
     with db.writing() as connection:
         now = read_river(connection, lock=True).now()
         pin = draft_pin(connection, reservoir, flow, value, start, end)
-        facts = {"reservoir": reservoir, "flow": flow, "value_m3s": value}
+        facts = {"reservoir": reservoir, "flow": pin.flow, "value_m3s": value}
         facts |= {"starts": pin.start, "ends": pin.end}
         row = facts | {"who": checked_text(who, "who"), "why": checked_text(why, "why")}
         number = connection.scalar(tables.pins.insert().returning(_p.id), row)
@@ -52,16 +53,19 @@ def draft_pin(
     """The pin as it would be added, or `InputError`."""
     last, now = last_step(connection), read_river(connection).now()
     undecided = max(now, last.until) if last else now
-    start = start or undecided
+    start, system = start or undecided, read_system(connection)
+    flow = flow_named(system, reservoir, flow)
     pin = Pin(reservoir, flow, value, start, start + end if isinstance(end, timedelta) else end)
-    check_pin(read_system(connection), pin)
+    check_pin(system, pin)
     if pin.end <= max(start, undecided):
         raise InputError(
             f"the pin must end after {format_time(max(start, undecided))}: its start, or that "
             "of the first step still to be decided"
         )
+    equipment = system.reservoirs[reservoir].equipment
+    excluded = [name for name, each in equipment.items() if each.key == equipment[flow].excludes]
     for other in open_pins(connection, start):
-        opposed = other["flow"] == GATES[flow].excludes and value * other["value_m3s"]
+        opposed = other["flow"] in excluded and value * other["value_m3s"]
         if opposed and other["reservoir"] == reservoir and other["starts"] < pin.end:
             raise InputError(f"with pin {other['id']}, {reservoir} would pump and generate")
     return pin

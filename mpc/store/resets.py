@@ -11,6 +11,7 @@ from mpc.store.audit_log import log_action
 from mpc.store.database import Database
 from mpc.store.history import latest_estimate
 from mpc.store.river import read_river, read_system
+from mpc.store.units import flow_named
 from mpc.system import InputError
 
 _WAITING = select(tables.resets).order_by(tables.resets.c.id)
@@ -24,11 +25,13 @@ def add_reset(db: Database, reset: Reset, who: str, why: str = "") -> None:
             raise InputError(f"no reservoir is named {name!r}; {suggest(name, system.names)}")
         if kind == "accept_level" and system.reservoirs[name].pool is None:
             raise InputError(f"{name} is a run-of-river plant, whose level is not estimated")
-        estimate = latest_estimate(connection)[1]
+        estimate, flow = latest_estimate(connection)[1], flow and flow_named(system, name, flow)
+        if flow and flow not in (known := system.reservoirs[name].equipment):
+            raise InputError(f"{name} has no flow named {flow!r}; {suggest(flow, known)}")
         failed = [f.flow for f in (estimate.faults if estimate else ()) if f.reservoir == name]
         if kind == "clear_fault" and not (flow in failed if flow else failed):
             raise InputError(f"no {flow or 'gate'} of {name} counts as failed")
-        connection.execute(tables.resets.insert(), reset._asdict())
+        connection.execute(tables.resets.insert(), reset._replace(flow=flow)._asdict())
         log_action(connection, now, who, kind.replace("_", "-"), why, reservoir=name, flow=flow)
 
 

@@ -11,7 +11,7 @@ from mpc.system import InputError
 if TYPE_CHECKING:
     from alembic.config import Config
 
-REVISION = "0003"
+REVISION = "0004"
 """The newest migration. A database that has it is opened without loading Alembic."""
 
 _LOCK = 0x68656164  # any number that no other program uses for a PostgreSQL advisory lock

@@ -1,6 +1,6 @@
 """The simulated plant's own record: its state, and what truly happened in each step."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -33,7 +33,9 @@ def add_plant_step(
     version: str,
     state: Mapping[str, Any],
     truth: Mapping[str, Any] | None,
+    units: Sequence[tuple[str, str, float, float]] = (),
 ) -> None:
     """`truth` holds the trajectory's columns by reservoir. A simulated clock moves to `time`."""
-    connection.execute(_ADD, {"time": time, "version": version, "state": state, "truth": truth})
+    row = {"time": time, "version": version, "state": state, "truth": truth}
+    connection.execute(_ADD, row | {"units": units or None})
     connection.execute(_TICK, {"clock": time})

@@ -15,6 +15,7 @@ from mpc.store.outages import open_outages
 from mpc.store.pins import open_pins
 from mpc.store.resets import waiting_resets
 from mpc.store.river import read_river, read_system
+from mpc.store.units import describe_units
 
 
 def read_status(connection: Connection) -> dict[str, Any]:
@@ -33,7 +34,7 @@ def read_status(connection: Connection) -> dict[str, Any]:
         if known and version == system.version
         else {}
     )
-    reservoirs = {}
+    reservoirs, units = {}, describe_units(connection, system, cycle["time"] if cycle else None)
     for name, reservoir in system.reservoirs.items():
         estimate = estimates.get(name, {})
         measured = estimate.get("measured")
@@ -47,6 +48,7 @@ def read_status(connection: Connection) -> dict[str, Any]:
             "blind": bool(known and name in known.blind),
             "advice": _gates(advice.get(name)),
             "setpoint": _gates(setpoints.get(name)),
+            "units": units[name],
         }
     if (mode := river.mode_at(now)) != river.mode:  # the next cycle puts it on record
         change = {"time": river.paused_until, "who": "daemon", "why": PAUSE_ENDED}

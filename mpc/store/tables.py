@@ -38,6 +38,11 @@ def _index(name: str, *columns: str, where: str) -> Index:
     return Index(name, *columns, sqlite_where=text(where), postgresql_where=text(where))
 
 
+def _unit_flow() -> list[Column[Any]]:
+    keys = [_key("time", Moment), _key("reservoir", Text), _key("unit", Text)]
+    return [*keys, _needed("flow_m3s", Double)]
+
+
 # What other programs write.
 
 measurements = Table(
@@ -105,6 +110,21 @@ estimates = Table(
     _needed("cycle", BigInteger),
 )
 
+unit_advice = Table(  # the view `unit_setpoints` has those whose plant's row is in `setpoints`
+    "unit_advice",
+    metadata,
+    *_unit_flow(),
+    _needed("cycle", BigInteger),
+)
+
+unit_estimates = Table(
+    "unit_estimates",
+    metadata,
+    *_unit_flow(),
+    Column("since", Moment),  # its last start or stop; NULL if none has been seen
+    _needed("cycle", BigInteger),
+)
+
 cycles = Table(
     "cycles",
     metadata,
@@ -134,6 +154,7 @@ plans = Table(
     _needed("estimate", JSON),
     Column("summary", JSON(none_as_null=True)),
     Column("plan", JSON(none_as_null=True)),
+    Column("units", JSON(none_as_null=True)),  # flow and power, by step and unit
 )
 
 systems = Table(
@@ -270,6 +291,9 @@ simulation = Table(
     _needed("version"),
     _needed("state", JSON),
     Column("truth", JSON(none_as_null=True)),  # of the step that ends then
+    Column(
+        "units", JSON(none_as_null=True)
+    ),  # likewise: each one's reservoir, name, flow and power
 )
 
 notifications = Table(

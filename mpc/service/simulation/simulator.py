@@ -1,7 +1,7 @@
 """The simulated plant, with its state in the database: setpoints in, measurements out."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -86,17 +86,23 @@ class Simulator:
         outcome = self.plant.advance(snapshot.state, list(gates.values()), found[0])
         truth = dict(zip(self.plant.columns, outcome.truth.T, strict=True))
         columns = {"reservoir": self.system.names, **truth, **self._beside(*found)}
-        return self._keep(
-            connection, PlantSnapshot(outcome.state, gates, outcome.readings), columns
-        )
+        units = [
+            (*key, *own) for key, own in zip(self.system.unit_names, outcome.units, strict=True)
+        ]
+        after = PlantSnapshot(outcome.state, gates, outcome.readings)
+        return self._keep(connection, after, columns, units)
 
     def _keep(
-        self, connection: Connection, snapshot: PlantSnapshot, truth: Mapping[str, Any] | None
+        self,
+        connection: Connection,
+        snapshot: PlantSnapshot,
+        truth: Mapping[str, Any] | None,
+        units: Sequence[tuple[str, str, float, float]] = (),
     ) -> PlantSnapshot:
         readings = [reading[:4] for reading in snapshot.readings]
         gates = dump(dict[str, Flows], snapshot.gates)
         content = {**dump(PlantState, snapshot.state), "gates": gates, "readings": readings}
-        add_plant_step(connection, snapshot.state.time, self.system.version, content, truth)
+        add_plant_step(connection, snapshot.state.time, self.system.version, content, truth, units)
         if self._publish:
             add_measurements(connection, snapshot.readings)
         return snapshot
