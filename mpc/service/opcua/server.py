@@ -13,11 +13,13 @@ from asyncua.crypto import uacrypto
 from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server.user_managers import UserManager
 
+from mpc.physics.hydraulics import nameplate
 from mpc.service.opcua.addresses import node_id
 from mpc.service.opcua.security import SIMULATED, application_uri, certificate, private_key, secret
 from mpc.service.simulation.simulator import PlantSnapshot
 from mpc.system import NO_FLOW, GateFlows, InputError, System
 from mpc.system.schema.opcua import parse_node
+from plant_sim.units import with_unit_orders
 
 _POLICIES = {
     "Basic256Sha256": ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
@@ -69,7 +71,10 @@ class PlantServer:
         self._loop.call_soon_threadsafe(self._loop.stop)
 
     def start(self, snapshot: PlantSnapshot) -> None:
-        self._gates = snapshot.gates
+        self._gates = {
+            name: with_unit_orders(each, snapshot.gates.get(name, NO_FLOW), nameplate(each))
+            for name, each in self._system.reservoirs.items()
+        }
         try:
             self._do(self._start(snapshot))
         except (OSError, ua.UaError) as error:
@@ -86,8 +91,11 @@ class PlantServer:
             for gate, tag in tags.write.items():
                 flow = self._do(self._node(tag.node).read_value())
                 if isinstance(flow, float) and 0 <= flow < math.inf:
-                    moved = {gate: flow * tag.factor(gate)}
-                    self._gates[name] = self._gates.get(name, NO_FLOW) | moved
+                    self._gates[name] = self._gates[name] | {gate: flow * tag.factor(gate)}
+            for gate, units in self._system.reservoirs[name].units_of.items():
+                if gate not in tags.write:  # or the old total would overrule its units
+                    total = sum(self._gates[name][unit] for unit in units)
+                    self._gates[name] = self._gates[name] | {gate: total}
         return dict(self._gates)
 
     def holds(self, releases: Mapping[str, GateFlows]) -> bool:
@@ -96,7 +104,7 @@ class PlantServer:
         return all(
             math.isclose(gates[name][gate], releases[name][gate], rel_tol=1e-14)
             for name, tags in self._settings.reservoirs.items()
-            for gate in (tags.write if name in releases else ())
+            for gate in tags.write.keys() & releases.get(name, {})
         )
 
     def _do(self, work: Coroutine[Any, Any, Any]) -> Any:
@@ -131,7 +139,7 @@ class PlantServer:
             for quantity, tag in tags.read.items():
                 await self._add(tag.node, f"{name}.{quantity}", math.nan, writable=False)
             for gate, tag in tags.write.items():
-                flow = snapshot.gates.get(name, NO_FLOW)[gate] / tag.factor(gate)
+                flow = self._gates[name][gate] / tag.factor(gate)
                 await self._add(tag.node, f"{name}.{gate}.setpoint", flow)
         await self._show(snapshot)
         await server.start()

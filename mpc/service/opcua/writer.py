@@ -52,10 +52,11 @@ class Writer:
         usable = all(point.role == "reading" for point in survey.faults)
         faults: Faults = {}
         if sent and live and usable:
+            # A unit that is newer than the setpoints has none, and is left as it is.
             flows = {
                 point: sent.releases[point.reservoir][point.quantity] / point.factor
                 for point in self._setpoints
-                if point.reservoir in sent.releases
+                if point.quantity in sent.releases.get(point.reservoir, ())
             }
             faults |= await self._send(survey, flows, self._check_due)
         if sent:

@@ -91,7 +91,7 @@ class Tag(Table):
 
 class Tags(Table):
     read: dict[str, Tag] = Field(default_factory=dict)  # by measured quantity
-    write: dict[str, Tag] = Field(default_factory=dict)  # by gate
+    write: dict[str, Tag] = Field(default_factory=dict)  # by the flow of a gate or a unit
     expires: Node | None = None
 
     @model_validator(mode="after")
@@ -155,13 +155,26 @@ class OpcUa(Table):
         return found
 
     def unwritten(self, reservoirs: Mapping[str, Reservoir]) -> list[str]:
-        """A note on each gate whose setpoint has no node to go to."""
-        return [
-            f"opcua.reservoirs.{name}.write.{gate} is not set, so OPC UA never moves that gate"
-            for name, reservoir in reservoirs.items()
-            for gate in reservoir.gates
-            if name not in self.reservoirs or gate not in self.reservoirs[name].write
-        ]
+        """A note on each gate and unit whose setpoint has no node to go to."""
+        notes = []
+        for name, reservoir in reservoirs.items():
+            key, written = f"opcua.reservoirs.{name}.write", self.reservoirs.get(name, Tags()).write
+            for gate in reservoir.gates:
+                units = reservoir.units_of.get(gate, {})
+                if written.keys() & units:
+                    notes += [
+                        f"{key}.{flow} is not set, so OPC UA never starts or stops that unit"
+                        for flow in units
+                        if flow not in written
+                    ]
+                elif gate not in written:
+                    notes.append(f"{key}.{gate} is not set, so OPC UA never moves that gate")
+                elif len(units) > 1:
+                    notes.append(
+                        f"{key} has {gate} but none of its units, so the plant picks them itself; "
+                        "a metered unit that it runs otherwise than planned counts as failed"
+                    )
+        return notes
 
     def check_against(self, reservoirs: Mapping[str, Reservoir]) -> None:
         for name, tags in self.reservoirs.items():
@@ -169,7 +182,7 @@ class OpcUa(Table):
                 hint = suggest(name, reservoirs)
                 raise InputError(f"opcua.reservoirs.{name}: no such reservoir; {hint}")
             reservoir = reservoirs[name]
-            for way, known in (("read", reservoir.measurable), ("write", reservoir.gates)):
+            for way, known in (("read", reservoir.measurable), ("write", reservoir.equipment)):
                 for quantity, tag in getattr(tags, way).items():
                     key = f"reservoirs.{name}.{way}.{quantity}"
                     try:
