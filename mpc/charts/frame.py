@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mpc.charts.view import text
 from mpc.system import NoResultError
 
 Figure = dict[str, Any]
@@ -14,6 +15,7 @@ INK = "#27313b"
 HUE = "#35688c"
 GREY = "#8d969f"
 GRID = "#eceef1"
+SAND = "#7a6f5d"
 ALARM = "#c2410c"  # only for what is abnormal, and always with a shape and a label
 
 CONFIG = {
@@ -24,6 +26,7 @@ CONFIG = {
 """For `Plotly.react`. It leaves out every button that would reach for a network."""
 
 _TITLE, _TICKS, _GAP = 28, 36, 10  # pixels
+_LETTER = 6.5  # pixels, of a row's label
 _DATES = [{"dtickrange": [None, 86_399_999], "value": "%H:%M\n%b %-d"}]  # narrow, so no year
 
 
@@ -33,6 +36,7 @@ class Panel(NamedTuple):
     traces: list[Trace]
     height: int = 130
     from_zero: bool = False
+    rows: Sequence[str] = ()  # labels at y = 0, 1, … from the top, in place of a scale
 
 
 def plotly_js() -> Path:
@@ -63,7 +67,7 @@ def base_layout(height: int) -> dict[str, Any]:
 
 
 def axis(**settings: Any) -> dict[str, Any]:
-    return {"gridcolor": GRID, "zeroline": False, "tickfont": {"size": 11}, **settings}
+    return {"gridcolor": GRID, "zeroline": False, "tickfont": {"size": 11}, "ticks": "", **settings}
 
 
 def stack(panels: Sequence[Panel], columns: int = 1) -> Figure:
@@ -107,6 +111,10 @@ def stack(panels: Sequence[Panel], columns: int = 1) -> Figure:
                 hoverformat=",.2f",
                 rangemode="tozero" if panel.from_zero else "normal",
             )
+            if panel.rows:
+                layout[f"yaxis{n}"] |= _labelled(panel.rows)
+                needed = round(_LETTER * max(map(len, panel.rows))) + 8
+                layout["margin"]["l"] = max(layout["margin"]["l"], needed)
             layout[f"legend{n}"] = {
                 "orientation": "h",
                 "x": right,
@@ -122,6 +130,16 @@ def stack(panels: Sequence[Panel], columns: int = 1) -> Figure:
             places = {"xaxis": f"x{n}", "yaxis": f"y{n}", "legend": f"legend{n}"}
             data += [trace | places for trace in panel.traces]
     return {"data": data, "layout": layout}
+
+
+def _labelled(rows: Sequence[str]) -> dict[str, Any]:
+    return {
+        "tickvals": list(range(len(rows))),
+        "ticktext": [text(row) for row in rows],
+        "tickfont": {"size": 10},
+        "range": [len(rows) - 0.5, -0.5],
+        "showgrid": False,
+    }
 
 
 def label(words: str, x: Any, y: float, **settings: Any) -> dict[str, Any]:

@@ -1,22 +1,22 @@
 """Levels, releases, power and price on one time axis."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
-from mpc.charts.frame import GREY, HUE, INK, Figure, Panel, Trace, faded, label, stack
+from mpc.charts.frame import GREY, HUE, INK, SAND, Figure, Panel, Trace, faded, label, stack
 from mpc.charts.traces import TraceMaker
+from mpc.charts.unit_rows import unit_rows
 from mpc.charts.view import View, text
 from mpc.common.errors import suggest
 from mpc.series import Outlook
 from mpc.system import Array, InputError, Rule, System, rules_of
 
-PANELS = ("level", "release", "spill", "power", "price", "water_value")
+PANELS = ("level", "release", "units", "spill", "power", "price", "water_value")
 
-_SAND = "#7a6f5d"
 _LIMITS = {"min_level": "limits", "max_level": "limits", "end_level": "end level"}
 
 
@@ -25,9 +25,10 @@ def timeline(
     table: pd.DataFrame,
     *,
     reservoirs: Sequence[str] | None = None,
-    panels: Sequence[str] = ("level", "release", "spill", "power", "price"),
+    panels: Sequence[str] = ("level", "release", "units", "spill", "power", "price"),
     outlooks: Sequence[Outlook] = (),
     previous: pd.DataFrame | None = None,
+    unit_schedule: pd.DataFrame | None = None,
     now: datetime | None = None,
     view: View | None = None,
 ) -> Figure:
@@ -37,6 +38,7 @@ def timeline(
     spill and water value panels, where it has something to show. `outlooks` give the limits and
     goals that vary in time; a later one wins. `previous` is an earlier plan's table. Columns such
     as `recorded_level_m`, and `level_min_m` with `level_max_m`, are drawn where they exist.
+    The units' panels need `unit_schedule`, with a row per step and unit.
     """
     view = view or View(system.control.timezone)
     names = list(system.names if reservoirs is None else reservoirs)
@@ -45,7 +47,7 @@ def timeline(
             raise InputError(f"no {what} is named {unknown[0]!r}; {suggest(unknown[0], known)}")
     if table.empty or not names:
         return stack([])
-    grid = _grid(system, table, previous, outlooks, view)
+    grid = replace(_grid(system, table, previous, outlooks, view), unit_schedule=unit_schedule)
     drawn: list[Panel | None] = []
     for name in names:
         drawn += [draw(grid, name) for panel, draw in _OWN.items() if panel in panels]
@@ -70,6 +72,7 @@ class _Grid:
     tracer: TraceMaker
     tables: Sequence[tuple[pd.DataFrame, np.ndarray]]  # this and the previous, and each row's step
     outlooks: Sequence[Outlook]
+    unit_schedule: pd.DataFrame | None = None
 
     def column(self, column: str, names: Sequence[str], previous: bool = False) -> Array:
         """The sum over these reservoirs; NaN where any of them has no value."""
@@ -143,7 +146,7 @@ def _rules(
             continue
         bound, name = grid.bound(rule), rule.name if rule.is_goal else _LIMITS[rule.name]
         name = "rule curve" if rule.at_end and isinstance(rule.value, str) else name
-        colour = _SAND if rule.is_goal or rule.at_end else INK
+        colour = SAND if rule.is_goal or rule.at_end else INK
         dash = "dashdot" if rule.is_goal else "4px,2px" if rule.at_end else "dash"
         short = name if len(name) <= 32 else f"{name[:31]}…"
         for trace in tracer.line(short, kind, bound, colour, width=1, dash=dash, banded=False):
@@ -192,11 +195,20 @@ def _release(grid: _Grid, name: str) -> Panel:
     for flow, gate in reservoir.gates.items():
         values = grid.column(f"{flow}_m3s", [name])
         if gate.lifts:
-            traces += tracer.line(f"{flow} (below zero)", "flow", -values, _SAND)
+            traces += tracer.line(f"{flow} (below zero)", "flow", -values, SAND)
         elif flow not in ("turbine", "spill"):
             traces += tracer.line(flow, "flow", values, HUE, width=1.2, dash="dash")
             traces += _rules(grid, name, "flow", flow, values, values)
     return Panel(f"{text(name)} release", tracer.view.unit("flow").symbol, traces, from_zero=True)
+
+
+def _units(grid: _Grid, name: str) -> Panel | None:
+    units, table = list(grid.system.reservoirs[name].machines.values()), grid.unit_schedule
+    if table is None or not units:
+        return None
+    wide = table[table["reservoir"] == name].pivot(index="time", columns="unit", values="flow_m3s")
+    wide = wide.reindex(index=grid.tracer.times, columns=[unit.name for unit in units])
+    return unit_rows(name, units, list(wide.to_numpy(dtype=float).T), grid.tracer)
 
 
 def _spill(grid: _Grid, name: str) -> Panel | None:
@@ -213,7 +225,7 @@ def _water_value(grid: _Grid, name: str) -> Panel:
     return Panel(f"{text(name)} water value", unit, traces, 80, True)
 
 
-_OWN = {"level": _level, "release": _release, "spill": _spill}
+_OWN = {"level": _level, "release": _release, "units": _units, "spill": _spill}
 
 
 def _power(grid: _Grid, names: Sequence[str]) -> Panel | None:

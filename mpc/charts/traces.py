@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,11 @@ class TraceMaker:
         lasts = np.minimum(self._firsts + self.size, len(self.times)) - 1
         return self.view.stamps([self.times[0] - self.step]) + self.view.stamps(self.times[lasts])
 
+    @cached_property
+    def _rising_edges(self) -> list[str]:
+        """Cells cannot overlap, so the hour that the clocks repeat has no width."""
+        return list(accumulate(self._edges, max))
+
     def line(
         self,
         name: str,
@@ -49,13 +55,9 @@ class TraceMaker:
         banded: bool = True,
     ) -> list[Trace]:
         """The line, over a band of `spread` or else of the extremes that thinning would hide."""
-        known = np.isfinite(values)
-        if not known.any():
+        if not np.isfinite(values).any():
             return []
-        counts = np.add.reduceat(known.astype(float), self._firsts)
-        sums = np.add.reduceat(np.where(known, values, 0.0), self._firsts)
-        means = sums / np.where(counts, counts, np.nan)
-        traces = []
+        means, traces = self._means(values), []
         if spread or (self.size > 1 and banded):
             low, high = spread or (values, values)
             edges = (
@@ -68,6 +70,29 @@ class TraceMaker:
         if kind == "level" and len(means) == 1:
             drawn |= {"mode": "markers", "marker": {"color": colour}}
         return [*traces, drawn]
+
+    def strip(
+        self, name: str, kind: str, values: Array, row: int, most: float, shades: list[list[Any]]
+    ) -> list[Trace]:
+        """A row of cells at y = `row`, shaded from 0 to `most`."""
+        if not np.isfinite(values).any():
+            return []
+        symbol, size = self.view.unit(kind)
+        return [
+            {
+                "type": "heatmap",
+                "name": text(name),
+                "x": self._rising_edges,
+                "y": [row - 0.4, row + 0.4],
+                "z": [numbers(self._means(values) / size)],
+                "zmin": 0,
+                "zmax": most / size,
+                "colorscale": shades,
+                "showscale": False,
+                "hoverongaps": False,
+                "hovertemplate": f"{text(name)}: %{{z:,.1f}} {symbol}<extra></extra>",
+            }
+        ]
 
     def marks(self, name: str, kind: str, values: Array, miss: Array) -> list[Trace]:
         """A cross at the worst miss in each group of steps."""
@@ -88,6 +113,12 @@ class TraceMaker:
                 "cliponaxis": False,
             }
         ]
+
+    def _means(self, values: Array) -> Array:
+        known = np.isfinite(values)
+        counts = np.add.reduceat(known.astype(float), self._firsts)
+        sums = np.add.reduceat(np.where(known, values, 0.0), self._firsts)
+        return sums / np.where(counts, counts, np.nan)
 
     def _band(
         self, name: str, kind: str, edges: tuple[Array, Array], colour: str, named: bool

@@ -92,6 +92,7 @@ def export(
     ] = None,
     start: Start = None,
     end: Annotated[str | None, typer.Option(metavar="TIME", help="End of the last step.")] = None,
+    by_unit: Annotated[bool, typer.Option("--by-unit", help="A row per step and unit.")] = False,
 ) -> None:
     """Write what a daemon did, as a trajectory."""
     from mpc.common.files import to_csv, write_csv
@@ -100,7 +101,7 @@ def export(
 
     if file and file.resolve() == Path(db.removeprefix("sqlite:///")).resolve():
         raise InputError(f"{file}: is the database itself")
-    table = records.export(db, start=start, end=end)
+    table = records.export(db, start=start, end=end, by_unit=by_unit)
     if table.empty:
         raise NoResultError("the database holds no finished step" + " then" * bool(start or end))
     if file is None:

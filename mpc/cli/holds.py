@@ -11,7 +11,9 @@ from mpc.cli.daemon import DB, Db
 from mpc.cli.operator_options import For, Start, Until, Who, Why, end_of, moment_of, show_time
 from mpc.cli.output import err, out
 
-Flow = Annotated[str, typer.Argument(metavar="FLOW", help="Such as turbine, spill or pump.")]
+Flow = Annotated[
+    str, typer.Argument(metavar="FLOW", help="Such as turbine, spill, pump, or a unit's name.")
+]
 Number = Annotated[int, typer.Argument(help="Its number, as `status` shows it.")]
 Yes = Annotated[bool, typer.Option("--yes", help="Pin at once, without seeing what it breaks.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show what it would break.")]
@@ -111,15 +113,19 @@ def end_outage(outage: Number, db: Db = DB, who: Who = None, why: Why = "") -> N
     out.print(f"Outage {outage} is ended.")
 
 
+def show_flow(flow: str) -> str:
+    return flow.replace("unit_", "unit ", 1) if flow.startswith("unit_") else flow
+
+
 def describe_pin(row: dict[str, Any]) -> str:
-    what = f"{row['flow']} of {row['reservoir']} at {row['value_m3s']:g} m3/s"
+    what = f"{show_flow(row['flow'])} of {row['reservoir']} at {row['value_m3s']:g} m3/s"
     return f"Pin {row['id']}: {what}, from {show_time(row['starts'])} to {show_time(row['ends'])}"
 
 
 def describe_outage(row: dict[str, Any]) -> str:
     left = f"limited to {row['max_flow_m3s']:g} m3/s" if row["max_flow_m3s"] else "out"
     end = f"to {show_time(row['ends'])}" if row["ends"] else "until it is ended"
-    what = f"{row['flow']} of {row['reservoir']} is {left}"
+    what = f"{show_flow(row['flow'])} of {row['reservoir']} is {left}"
     return f"Outage {row['id']}: {what}, from {show_time(row['starts'])} {end}"
 
 

@@ -44,13 +44,18 @@ def print_table(
 
 
 def print_totals(summary: dict[str, Any]) -> None:
+    from mpc.study.reports.wording import count, figure, value_label
+
     totals = [f"Energy {summary['energy_mwh']:,.2f} MWh"]
     if "revenue" in summary:
         totals.append(f"revenue {summary['revenue']:,.2f}")
     if "move_costs" in summary:
         totals.append(f"move costs {summary['move_costs']:,.2f}")
-    if summary["value"] not in (summary["energy_mwh"], summary.get("revenue")):
-        totals.append(f"value with the water left {summary['value']:,.2f}")
+    if (starts := summary.get("starts")) is not None:  # an ensemble's are a mean
+        started = count(1, "start") if starts == 1 else f"{figure(starts, 3)} starts"
+        totals.append(f"{started} costing {summary['start_costs']:,.2f}")
+    if label := value_label(summary):
+        totals.append(f"value {label} {summary['value']:,.2f}")
     out.print(", ".join(totals))
 
 

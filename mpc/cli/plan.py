@@ -130,7 +130,7 @@ def plan(
 
 
 def _print_plan(plan: "Plan", summary: dict[str, Any], unit: str) -> None:
-    from mpc.study.reports.wording import count
+    from mpc.study.reports.wording import bound_by, count
     from mpc.system import GATES
 
     say, first = output.out.print, {name: values[0] for name, values in plan.expected().items()}
@@ -150,8 +150,11 @@ def _print_plan(plan: "Plan", summary: dict[str, Any], unit: str) -> None:
         for r, name in enumerate(plan.reservoirs)
     )
     print_table(("First step", *columns), rows, numbers=range(1, len(columns) + 1))
+    if plan.units:
+        _print_units(plan)
     for why in plan.explanations:
-        reasons = [f"bound by {', '.join(why.binding)}" if why.binding else "no limit binds now"]
+        held = bound_by(why.binding, (unit for at, unit in plan.units if at == why.reservoir))
+        reasons = [f"bound by {held}" if held else "no limit binds now"]
         reasons += [f"next, {why.ahead}"] if why.ahead else []
         if why.water_value_m3 is None:
             worth = "its rules leave no water to put a price on"
@@ -161,15 +164,28 @@ def _print_plan(plan: "Plan", summary: dict[str, Any], unit: str) -> None:
                 "" if why.water_value_mwh is None else f", {why.water_value_mwh:.4g}{unit} per MWh"
             )
         say(f"\n{why.reservoir}: {'; '.join(reasons)}\n  {worth}", end="")
-    say(f"\n\n{_certified(summary['certificate'])}")
+    say(f"\n\n{_certified(summary['certificate'], bool(plan.units))}")
 
 
-def _certified(certificate: dict[str, Any]) -> str:
+def _print_units(plan: "Plan") -> None:
+    """Those that run in the first step, on which all branches agree."""
+    first = plan.unit_schedule().head(len(plan.units))
+    running = first[first.flow_m3s > 0]
+    output.out.print(f"\nUnits that run in the first step: {len(running)} of {len(first)}")
+    rows = [
+        (row.reservoir, row.unit, f"{row.flow_m3s:,.2f}", f"{row.power_mw:,.2f}")
+        for row in running.itertuples()
+    ]
+    if rows:
+        print_table(("Reservoir", "Unit", "Flow m³/s", "Power MW"), rows, numbers=(2, 3))
+
+
+def _certified(certificate: dict[str, Any], has_units: bool) -> str:
     from mpc.study.reports import wording
 
     thetas = ", ".join(f"{theta:g}" for theta in certificate["thetas"])
     return (
         f"Solved by {certificate['solver']} through θ = {thetas}, to a KKT residual of "
-        f"{certificate['kkt_residual']:.0e}:\n{wording.optimum(certificate)}; "
+        f"{certificate['kkt_residual']:.0e}:\n{wording.optimum(certificate, has_units)}; "
         f"{wording.path(certificate)}."
     ) + ("" if certificate["bound"] is None else f"\n{wording.gap(certificate)}")

@@ -79,7 +79,7 @@ def print_result(summary: dict[str, Any], out: Path, json: bool) -> None:
 
 
 def _print_replay(summary: dict[str, Any]) -> None:
-    from mpc.study.reports.wording import count, figure, verdict
+    from mpc.study.reports.wording import audited_gap, count, figure, verdict
 
     say = output.out.print
     for number, line in enumerate(compared := verdict(summary)):
@@ -106,6 +106,8 @@ def _print_replay(summary: dict[str, Any]) -> None:
     kept = f"{missed} of the limits and goals missed" if missed else "Every limit and goal kept"
     fell = count(summary["fallbacks"], "fallback") if summary["fallbacks"] else "no fallback"
     say(f"{kept}, {fell}, median solve {figure(summary['solve_ms_median'], 2)} ms")
+    for line in audited_gap(summary):
+        say(line)
     for row in summary.get("power_model", ()):
         say(f"Model against recorded power at {row['reservoir']}: {row['rms_error_mw']:.1f} MW RMS")
     print_skill(summary)
@@ -114,9 +116,10 @@ def _print_replay(summary: dict[str, Any]) -> None:
 
 
 def _print_baselines(summary: dict[str, Any]) -> None:
-    from mpc.study.reports.wording import duration, figure, percent, policies
+    from mpc.study.reports.wording import ceiling, duration, figure, percent, policies
 
     done = [policy for policy in policies(summary) if "error" not in policy]
+    starts = ["Starts"] * ("starts" in summary)
     rows = [
         [
             policy["title"],
@@ -124,11 +127,15 @@ def _print_baselines(summary: dict[str, Any]) -> None:
             percent(policy["gap"]),
             duration(policy["limit_missed_hours"]),
             duration(policy["goal_missed_hours"]),
+            *(figure(policy.get("starts")) for _ in starts),
         ]
         for policy in done
     ]
     output.out.print()
-    print_table(["", "Adjusted value", "Gap", "Limits missed", "Goals missed"], rows, range(1, 5))
+    headers = ["", "Adjusted value", "Gap", "Limits missed", "Goals missed", *starts]
+    print_table(headers, rows, range(1, 6))
+    if lines := ceiling(summary):
+        output.out.print(f"\n{' '.join(lines)}")
     output.out.print(f"\n{summary['adjustment']}")
     for policy in (each for each in done[1:] if each["controller"] != "rule"):  # it came first
         output.out.print(f"{policy['title']}: {policy['knew']} {policy['approach']}")

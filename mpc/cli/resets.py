@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from mpc.cli.daemon import DB, Db
+from mpc.cli.holds import show_flow
 from mpc.cli.operator_options import Who, Why
 from mpc.cli.output import out
 
@@ -24,14 +25,16 @@ def reset_bias(reservoir: str, db: Db = DB, who: Who = None, why: Why = "") -> N
 
 def clear_fault(
     reservoir: str,
-    flow: Annotated[str | None, typer.Argument(help="By default, all that have failed.")] = None,
+    flow: Annotated[
+        str | None, typer.Argument(help="A gate or a unit; by default, all that have failed.")
+    ] = None,
     db: Db = DB,
     who: Who = None,
     why: Why = "",
 ) -> None:
-    """Count on a turbine or gate again that has not followed its setpoint."""
+    """Count on a turbine, unit or gate again that has not followed its setpoint."""
     _send(db, ("clear_fault", reservoir, flow), who, why)
-    out.print(f"The next cycle counts on the {flow or 'gates'} of {reservoir} again.")
+    out.print(f"The next cycle counts on the {show_flow(flow or 'gates')} of {reservoir} again.")
 
 
 def _send(db: str, reset: tuple[Any, ...], who: str | None, why: str) -> None:

@@ -51,6 +51,7 @@ def status(db: Db = DB, json: Json = False) -> None:
         ]
         rows = [_reservoir(name, row, state["now"]) for name, row in state["reservoirs"].items()]
         print_table(headers, rows, numbers=(1, 3, 4))
+        _print_units(state["reservoirs"])
     return None
 
 
@@ -84,6 +85,27 @@ def _reservoir(name: str, row: dict[str, Any], now: datetime) -> list[str]:
     sent = "no" if not row["setpoint"] else "yes" if now < row["setpoint"]["expires"] else "expired"
     limits = f"{number('min_level')} to {number('max_level')}"
     return [name, number("level_m"), limits, number("bias_m3s"), number("power_mw"), decided, sent]
+
+
+def _print_units(reservoirs: dict[str, dict[str, Any]]) -> None:
+    def flow(value: float | None) -> str:
+        return "-" if value is None else f"{value:.1f}" if value else "off"
+
+    rows = [
+        (
+            name,
+            unit["name"],
+            flow(unit["flow_m3s"]),
+            show_time(unit["since"]) if unit["since"] else "-",
+            flow(unit["advice_m3s"]),
+        )
+        for name, row in reservoirs.items()
+        for unit in row["units"]
+    ]
+    if rows:
+        out.print()
+        headers = ["reservoir", "unit", "last step, m3/s", "on or off since", "decided, m3/s"]
+        print_table(headers, rows, numbers=(2, 4))
 
 
 def _print_json(content: dict[str, Any]) -> None:

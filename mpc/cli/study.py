@@ -58,6 +58,7 @@ def _print_ranking(summary: dict[str, Any]) -> None:
     from mpc.study.sweep.ranking import label
 
     say, ranking = output.out.print, summary["ranking"]
+    starts = ["Starts"] * any("starts" in each for each in ranking)
     say(summary["name"], style="bold")
     runs = count(summary["runs"], "run")
     say(f"{runs}: {summary['resumed']} from before, {summary['failed']} failed\n")
@@ -69,11 +70,12 @@ def _print_ranking(summary: dict[str, Any]) -> None:
             percent(each["gap_percent"]),
             duration(each["limit_missed_hours"]),
             duration(each["goal_missed_hours"]),
+            *(figure(each["starts"], 3) for _ in starts),
         ]
         for each in ranking[:_MOST_SHOWN]
     ]
     if rows:
         headers = ["", "Alternative", "Adjusted value", "Gap", "Limits\nmissed", "Goals\nmissed"]
-        output.print_table(headers, rows, numbers=(0, 2, 3, 4, 5))
+        output.print_table(headers + starts, rows, numbers=(0, 2, 3, 4, 5, 6))
         say(f"and {len(ranking) - len(rows)} more\n" if ranking[len(rows) :] else "")
         say(summary["adjustment"])

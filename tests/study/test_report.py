@@ -1,14 +1,17 @@
 """Reports in a real browser."""
 
 import shutil
+from functools import partial
 
 import pytest
 
 import mpc
+from mpc.charts import View
 from mpc.commands.plan import deformation, first_outlook, plan
-from mpc.study.reports.replay_and_plan import write_plan_report
+from mpc.study.reports.replay_and_plan import write_plan_report, write_replay_report
 from mpc.system import build_system
 from tests.rivers import document, pool
+from tests.store.unit_river import write_unit_river
 
 NAME = '</script><b id="x">a & b</b> $1$ %{y}'
 
@@ -75,3 +78,18 @@ def test_zooming_into_a_long_replay_shows_every_step_in_all_plots(show, tmp_path
         "() => { Plotly.relayout(document.querySelector('.plot'), {'xaxis.autorange': true}) }"
     )
     page.wait_for_function(f"() => {levels}.every(t => t.x.length > 90)")
+
+
+def test_a_report_draws_the_units_and_every_step_of_them_on_zooming_in(show, tmp_path, monkeypatch):
+    monkeypatch.setattr("mpc.charts.View", partial(View, points=4))
+    replay, path = mpc.replay(write_unit_river(tmp_path), steps=8), tmp_path / "report.html"
+    shown = (replay.system, replay.summary, replay.trajectory, replay._actuals, None)
+    write_replay_report(*shown, path, unit_schedule=replay.unit_schedule)
+    page = show(path)
+    assert "Unit starts 4 costing 100" in " ".join(page.inner_text(".tiles").split())
+    row = "document.querySelector('.plot').data.find(t => t.name == 'g-1')"
+    assert page.evaluate(row)["z"][0][:3] == [30, 5, 25]
+    window = {"xaxis.range": ["2024-01-01 01:30", "2024-01-01 03:30"]}
+    page.evaluate("w => { Plotly.relayout(document.querySelector('.plot'), w) }", window)
+    page.wait_for_function(f"() => {row}.x[0].includes('T01')")
+    assert page.evaluate(row)["z"] == [[10, 10, 0]]

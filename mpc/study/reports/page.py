@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from mpc.charts import CONFIG, Figure, View, plotly_js
 from mpc.common.files import replacing
-from mpc.study.reports.wording import count, duration, figure, percent
+from mpc.study.reports.wording import count, duration, figure, percent, value_label
 from mpc.system import parse_time
 
 _KINDS = {"m": "level", "m3/s": "flow"}
@@ -38,6 +38,7 @@ def write_page(template: str, path: str | Path, view: View, **context: Any) -> N
         "percent": percent,
         "duration": duration,
         "counted": count,
+        "value_label": value_label,
         "when": lambda time: view.stamps([parse_time(time)])[0][:16].replace("T", "\u00a0"),
         "amount": partial(_amount, view),
         "volume": partial(_volume, view),

@@ -16,8 +16,10 @@ from mpc.study.reports.page import Plot, write_page
 from mpc.system import System, format_time
 
 _MOST_DETAIL = 200_000  # rows; a longer run keeps only means and extremes in its report
+_SERIES_A_ROW = 5  # about so many are drawn from a reservoir's row, and one from a unit's
 _MOST_LEVELS = 8  # in the overview
-_OWN_PANELS = ("level", "release", "spill", "power", "water_value")
+_MOST_UNITS = 12  # likewise
+_OWN_PANELS = ("level", "release", "units", "spill", "power", "water_value")
 
 
 def write_replay_report(
@@ -28,6 +30,7 @@ def write_replay_report(
     widest: Spread | None,
     path: str | Path,
     units: str = "metric",
+    unit_schedule: pd.DataFrame | None = None,
 ) -> None:
     view = charts.View(system.control.timezone, units)
     spread = widest and _Plots(system, widest.table(system), widest.outlook, view, linked=False)
@@ -37,7 +40,7 @@ def write_replay_report(
         view,
         system=system,
         summary=summary,
-        plots=_Plots(system, trajectory, actuals, view),
+        plots=_Plots(system, trajectory, actuals, view, unit_schedule),
         spread=spread,
         spread_at=widest and format_time(widest.start),
         wording=wording,
@@ -67,7 +70,9 @@ def write_plan_report(
         summary=plan.summary(),
         wording=wording,
         end=format_time(outlook.end_of(plan.steps - 1)),
-        plots=_Plots(system, plan.table(), outlook, view),
+        plots=_Plots(
+            system, plan.table(), outlook, view, plan.unit_schedule() if plan.units else None
+        ),
         deformation=deformed,
         stages=[] if deformation is None else _stages(system, deformation),
     )
@@ -82,16 +87,21 @@ class _Plots:
         table: pd.DataFrame,
         outlook: Outlook,
         view: charts.View,
+        unit_schedule: pd.DataFrame | None = None,
         linked: bool = True,
     ) -> None:
         self.system, self.table, self.outlook = system, table, outlook
-        self.view, self.linked = view, linked
+        self.view, self.unit_schedule, self.linked = view, unit_schedule, linked
         self.thinned = len(table) > len(system.names) * (view.points or len(table))
-        self.detailed = self.thinned and len(table) <= _MOST_DETAIL
+        rows = len(table) + (0 if unit_schedule is None else len(unit_schedule) // _SERIES_A_ROW)
+        self.detailed = self.thinned and rows <= _MOST_DETAIL
 
     def cascade(self) -> Plot:
         pools = sum(r.pool is not None for r in self.system.reservoirs.values())
-        return self.draw(None, ("level", "power", "price")[pools > _MOST_LEVELS :])
+        panels = ("level", "power", "price")[pools > _MOST_LEVELS :]
+        return self.draw(
+            None, (*panels, "units") if len(self.system.units) <= _MOST_UNITS else panels
+        )
 
     def reservoir(self, name: str) -> Plot:
         return self.draw([name], _OWN_PANELS)
@@ -99,6 +109,7 @@ class _Plots:
     def draw(self, reservoirs: list[str] | None, panels: tuple[str, ...]) -> Plot:
         def seen(view: charts.View) -> charts.Figure:
             chosen: dict[str, Any] = {"reservoirs": reservoirs, "panels": panels, "view": view}
+            chosen["unit_schedule"] = self.unit_schedule
             return charts.timeline(self.system, self.table, outlooks=[self.outlook], **chosen)
 
         detail = seen(replace(self.view, points=None)) if self.detailed else None

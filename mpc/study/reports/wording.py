@@ -1,10 +1,13 @@
 """Numbers and findings in words, the same in a report and on the terminal."""
 
 import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from mpc.control.controller import FALLBACKS
 from mpc.study.replay.baselines import TITLES
+
+_MOST_NAMED = 3  # units on which the same key binds
 
 
 def figure(value: float | None, digits: int = 4) -> str:
@@ -30,6 +33,28 @@ def duration(hours: float) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def value_label(summary: dict[str, Any]) -> str | None:
+    """What sets the value apart from the energy or revenue, if anything does."""
+    kinds = [kind for kind in ("start", "move") if summary.get(f"{kind}_costs")]
+    gross = summary["value"] + sum(summary[f"{kind}_costs"] for kind in kinds)
+    earned = (summary["energy_mwh"], summary.get("revenue", math.nan))
+    water = not any(math.isclose(gross, each, rel_tol=1e-12) for each in earned)
+    parts = ["with the water left"] * water + ["net of costs"] * bool(kinds)
+    return ", ".join(parts) or None
+
+
+def bound_by(binding: Sequence[str], units: Iterable[str]) -> str:
+    """The keys that bind. One that binds on many of these units is named once."""
+    names, by_key = set(units), dict[str, list[str]]()
+    for said in binding:
+        unit, _, key = said.rpartition(".")
+        by_key.setdefault(key if unit in names else said, []).append(said)
+    return ", ".join(
+        f"{key} of {len(own)} units" if len(own) > _MOST_NAMED else ", ".join(own)
+        for key, own in by_key.items()
+    )
 
 
 def policies(summary: dict[str, Any]) -> list[dict[str, Any]]:
@@ -99,11 +124,13 @@ def flags(summary: dict[str, Any]) -> list[str]:
     ]
 
 
-def optimum(certificate: dict[str, Any]) -> str:
+def optimum(certificate: dict[str, Any], has_units: bool = False) -> str:
+    """With units, the solver sees only the plans that start and stop them alike."""
+    scope = " for this commitment of the units" * has_units
     if certificate["strict_optimum"]:
-        return "a strict local optimum"
+        return f"a strict local optimum{scope}"
     if certificate["flat_optimum"]:
-        return "a flat local optimum: other plans near it may be as good"
+        return f"a flat local optimum{scope}: other plans near it may be as good"
     return "not shown to be a local optimum"
 
 
@@ -112,12 +139,43 @@ def path(certificate: dict[str, Any]) -> str:
         return f"critical points passed near θ = {', '.join(map(figure, critical))}"
     if (step := certificate["theta_step"]) is None:
         return "reached by no path from θ = 0"
+    if step == 0:
+        return "there is no path, since θ stayed at 0"
     if step == 1:
         return "the path was not examined between θ = 0 and 1"
-    return f"no critical point met, in steps of {figure(step, 3)} in θ"
+    met = f"no critical point met, in steps of {figure(step, 3)} in θ"
+    return (
+        f"a stable path: {met}"
+        if certificate["path_stable"]
+        else f"{met}: too long to call the path stable"
+    )
 
 
 def gap(certificate: dict[str, Any]) -> str:
     text = f"No plan with the same misses has a value above {figure(certificate['bound'], 6)}"
     share = certificate["gap"]
-    return f"{text}." if share is None else f"{text}: a gap of {figure(100 * share, 2)}\u00a0%."
+    return f"{text}." if share is None else f"{text}: a gap of {gap_share(share)}."
+
+
+def gap_share(share: float) -> str:
+    """Below this, a gap is the solvers' tolerance, and may even be negative."""
+    return "under 0.001\u00a0%" if share < 1e-5 else f"{figure(100 * share, 2)}\u00a0%"
+
+
+def ceiling(summary: dict[str, Any]) -> list[str]:
+    """What no policy can pass, and how far the replay is from it. Empty if it was not sought."""
+    lines, own = [], summary["adjusted_value"]
+    for side in (summary, *summary.get("baselines", ())):
+        lines += [side["ceiling_note"]] if "ceiling_note" in side else []
+        if (most := side.get("ceiling")) and most > own:
+            lines.append(f"The replay is {gap_share((most - own) / abs(most))} below that.")
+    return lines
+
+
+def audited_gap(summary: dict[str, Any]) -> list[str]:
+    widest = summary["certificates"]["gap_max"]
+    return (
+        []
+        if widest is None
+        else [f"In the audits, the widest gap from a plan to its bound was {gap_share(widest)}."]
+    )

@@ -22,6 +22,7 @@ MEASURES = (
     "setpoint_move_m3s",
     "plan_change_m3s",
 )
+_UNIT_MEASURES = ("starts", "start_costs")
 _MISSES = (
     *("name", "kind", "reservoir", "episodes", "hours", "longest_hours"),
     *("amount", "mean_amount", "unit", "time", "first", "last", "message"),
@@ -30,7 +31,7 @@ _MISSES = (
 
 def tabulate(design: Design, outcomes: Sequence[Outcome]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row per run, and a row per run and missed rule. With no timings, they repeat exactly."""
-    rows, misses = [], []
+    rows, misses, measures = [], [], _measures(outcomes)
     for number, (trial, outcome) in enumerate(zip(design.trials, outcomes, strict=True), start=1):
         settings = {factor: _cell(value) for factor, value in trial.settings.items()}
         failed = "error" in outcome
@@ -38,14 +39,14 @@ def tabulate(design: Design, outcomes: Sequence[Outcome]) -> tuple[pd.DataFrame,
             {
                 "run": number,
                 **settings,
-                **{key: outcome.get(key) for key in ("start", "end", "steps", *MEASURES)},
+                **{key: outcome.get(key) for key in ("start", "end", "steps", *measures)},
                 "knew": "" if failed else f"{outcome['knew']} {outcome['approach']}",
                 "notes": "" if failed else "; ".join(remarks(outcome)),
                 "error": outcome.get("error", ""),
             }
         )
         misses += [[number, *map(v.get, _MISSES)] for v in outcome.get("violations", ())]
-    kinds = dict.fromkeys(MEASURES, "float") | {"steps": "Int64", "fallbacks": "Int64"}
+    kinds = dict.fromkeys(measures, "float") | {"steps": "Int64", "fallbacks": "Int64"}
     table = pd.DataFrame(rows, dtype=object).infer_objects().astype(kinds)
     return table, pd.DataFrame(misses, columns=["run", *_MISSES])
 
@@ -86,7 +87,7 @@ def rank(design: Design, outcomes: Sequence[Outcome]) -> tuple[list[dict[str, An
         return sum(map(score, group.values())) / len(group)
 
     order = sorted(groups, key=lambda c: (len(groups[c]) < len(conditions), -mean(groups[c])))
-    ranking = []
+    ranking, measures = [], _measures(outcomes)
     for place, choice in enumerate(order, start=1):
         group, best = groups[choice], groups[order[0]]
         whole, runs = len(group) == len(conditions), list(group.values())
@@ -95,7 +96,7 @@ def rank(design: Design, outcomes: Sequence[Outcome]) -> tuple[list[dict[str, An
                 "rank": place if whole else None,
                 "settings": dict(zip(choices, choice, strict=True)),
                 "runs": len(runs),
-                **{key: _mean([run.get(key) for run in runs]) for key in MEASURES},
+                **{key: _mean([run.get(key) for run in runs]) for key in measures},
                 "fallbacks": sum(run["fallbacks"] for run in runs),
                 "gap_percent": _gap(mean(group), mean(best)) if whole else None,
                 "gaps_percent": [_gap(score(group[c]), score(best[c])) for c in group if c in best],
@@ -114,6 +115,10 @@ def label(settings: dict[str, Any]) -> str:
         if value is not None
     ]
     return ", ".join(words) or "as the system file has it"
+
+
+def _measures(outcomes: Sequence[Outcome]) -> tuple[str, ...]:
+    return MEASURES + _UNIT_MEASURES * any("starts" in outcome for outcome in outcomes)
 
 
 def _short(key: str, keys: Iterable[str]) -> str:

@@ -8,6 +8,10 @@ function place(stamps, time) {
   return index < 0 ? stamps.length : index;
 }
 
+// A row of cells has one value fewer than it has edges.
+const valuesWithin = ({ y, z }, from, to) =>
+  z ? { z: z.map((row) => row.slice(from, to - 1)) } : { y: y.slice(from, to) };
+
 function traces({ data, detail, axes }, range) {
   if (range && detail) {
     const cuts = axes.map((x) => [Math.max(place(x, range[0]) - 1, 0), place(x, range[1]) + 1]);
@@ -15,7 +19,7 @@ function traces({ data, detail, axes }, range) {
       return detail.map((trace) => ({
         ...trace,
         x: axes[trace.x].slice(...cuts[trace.x]),
-        y: trace.y.slice(...cuts[trace.x]),
+        ...valuesWithin(trace, ...cuts[trace.x]),
       }));
     }
   }
