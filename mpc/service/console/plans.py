@@ -11,6 +11,7 @@ from mpc.charts import CONFIG, Figure, View, timeline
 from mpc.series import Outlook
 from mpc.store import StoredCycle, load_cycle, trajectory
 from mpc.store.cycles import last_step
+from mpc.store.history import unit_trajectory
 from mpc.system import System
 
 _COMPARED = ["level_m", "turbine_m3s", "spill_m3s", "local_inflow_m3s", "power_mw"]
@@ -65,12 +66,14 @@ def plan_figure(
     inputs = (load_cycle(connection, earlier.number if earlier else 1).inputs, stored.inputs)
     outlooks = [each.outlook for each in inputs if each and each.outlook.step == step]
     plan = stored.table()
-    parts = [part for part in (past, plan) if part is not None and len(part)]
-    table = pd.concat(parts, ignore_index=True) if parts else past
+    table, by_unit = _joined(past, plan), None
+    if system.units:
+        ran = unit_trajectory(connection, start, now, truth=False)
+        by_unit = _joined(ran, stored.unit_schedule())
     if plan is None:
-        return draw(system, table, None, outlooks, reservoir, units)
+        return draw(system, table, None, outlooks, reservoir, units, by_unit)
     before = plan_before(connection, stored)
-    figure = draw(system, table, before, outlooks, reservoir, units, now)
+    figure = draw(system, table, before, outlooks, reservoir, units, by_unit, now)
     labels = figure["layout"]["annotations"]  # the cycle may be long past, so "now" is left off
     labels[:] = [label for label in labels if label["text"] != "now"]
     return figure
@@ -83,13 +86,26 @@ def draw(
     outlooks: Sequence[Outlook],
     reservoir: str | None,
     units: str,
+    unit_schedule: pd.DataFrame | None,
     now: datetime | None = None,
 ) -> Figure:
     """The reports' timeline, of one reservoir or of all."""
     names = None if reservoir is None else [reservoir]
     view = View(system.control.timezone, units)
     figure = timeline(
-        system, table, reservoirs=names, outlooks=outlooks, previous=other, now=now, view=view
+        system,
+        table,
+        reservoirs=names,
+        outlooks=outlooks,
+        previous=other,
+        unit_schedule=unit_schedule,
+        now=now,
+        view=view,
     )
     figure["layout"]["margin"]["r"] = 34  # room for the buttons, which a touch screen always shows
     return figure | {"config": CONFIG}
+
+
+def _joined(past: pd.DataFrame, plan: pd.DataFrame | None) -> pd.DataFrame:
+    parts = [part for part in (past, plan) if part is not None and len(part)]
+    return pd.concat(parts, ignore_index=True) if parts else past

@@ -24,6 +24,7 @@ from mpc.system.schema.reservoir import MEASURED
 
 MAX_ID = 2**53  # the largest whole number that JSON carries everywhere
 _YEARS = 25  # from the river's time; what is further away is a slip
+_UNIT = {"description": "A unit, as NAME or unit_NAME"}
 
 
 def _moment(given: object) -> datetime:
@@ -37,6 +38,11 @@ def _plain(text: str) -> str:
     if "\0" in text:
         raise InputError("text cannot hold a NUL")
     return text
+
+
+def _one_of(names: Collection[str], other: dict[str, str]) -> WithJsonSchema:
+    forms: Any = [{"type": "string", "enum": list(names)}, {"type": "string", **other}]
+    return WithJsonSchema({"anyOf": forms})
 
 
 def check_known(what: str, name: str, known: Collection[str]) -> None:
@@ -68,9 +74,10 @@ Name = Annotated[str, Field(min_length=1, max_length=500), AfterValidator(_plain
 Why = Annotated[str, Field(max_length=MAX_TEXT), AfterValidator(_plain)]
 Amount = Annotated[float, Field(strict=True, ge=-1e9, le=1e9)]
 Seconds = Annotated[float, Field(strict=True, gt=0, le=_YEARS * 365 * 86400)]
-Flow: Any = Literal[tuple(GATES)]
-_QUANTITIES: Any = [{"type": "string", "enum": MEASURED}, {"type": "string", "pattern": "^level_"}]
-Quantity = Annotated[Name, WithJsonSchema({"anyOf": _QUANTITIES})]  # the route checks it by name
+# The routes check these three by name, against the system in force.
+Flow = Annotated[Name, _one_of(GATES, _UNIT)]
+Machine = Annotated[Name, _one_of(("turbine", "pump"), _UNIT)]
+Quantity = Annotated[Name, _one_of(MEASURED, {"pattern": "^(level|unit)_"})]
 Units = Literal["metric", "us"]
 
 
@@ -164,7 +171,7 @@ class OtherInflow(Ending):
 
 class Outage(Ending):
     reservoir: Name
-    equipment: Literal["turbine", "pump"] = "turbine"
+    equipment: Machine = "turbine"
     available: float = Field(default=0.0, strict=True, ge=0, le=1, description="The share left")
     start: Time | None = None
 

@@ -32,11 +32,20 @@ class LocalTime(BaseModel):
     moments: list[datetime] = Field(description="None in a skipped hour; two in a repeated one")
 
 
+class Unit(BaseModel):
+    name: str
+    flow: str = Field(description="Its name in pins, outages, faults and readings")
+    gate: Literal["turbine", "pump"] = Field(description="The total that it is a part of")
+    ranges_m3s: list[list[float]] = Field(description="Least and most flows at which it may run")
+    max_flow_m3s: float
+
+
 class Dam(BaseModel):
     name: str
     downstream: str | None
     stores: bool = Field(description="False for a run-of-river plant")
     gates: dict[str, Number] = Field(description="The most m³/s of each; null if not fixed")
+    units: list[Unit]
 
 
 class River(BaseModel):
@@ -144,9 +153,9 @@ class Certificate(BaseModel):
     solver: str
     thetas: list[float]
     kkt_residual: Number
-    strict_optimum: bool
-    flat_optimum: bool = False
-    path_stable: bool
+    strict_optimum: bool = Field(description="Every other plan near it is worse")
+    flat_optimum: bool = Field(False, description="None near it is better, but some may be as good")
+    path_stable: bool = Field(description="No critical point met, in steps of 1/16 in θ or less")
     theta_step: Number = Field(None, description="The longest step in θ of the path as examined")
     bound: Number = Field(None, description="No plan with the same misses has a higher value")
     gap: Number = Field(None, description="From the value up to the bound, as a share of the value")
@@ -190,6 +199,13 @@ class Setpoint(Flows):
     approved_by: str | None
 
 
+class UnitState(BaseModel):
+    name: str
+    flow_m3s: Number = Field(description="In the step before")
+    since: datetime | None = Field(description="Its last start or stop; null if none was seen")
+    advice_m3s: Number = Field(description="Its setpoint too, if its reservoir has one")
+
+
 class Estimate(Flows):
     """The level at the start of a cycle's step, and the means over the step before."""
 
@@ -202,6 +218,7 @@ class Estimate(Flows):
     measured: datetime | None = None
     advice: Advice | None = Field(description="What was decided for the step")
     setpoint: Setpoint | None = Field(description="What was sent to the plant")
+    units: list[UnitState]
 
 
 class Standing(Estimate):
@@ -267,6 +284,8 @@ class Summary(BaseModel):
     steps: int
     energy_mwh: Number
     revenue: Number = None
+    starts: Number = Field(None, description="Of units; of an ensemble, the mean")
+    start_costs: Number = Field(None, description="The value is net of them")
     value: Number
     violations: list[Violation]
     explanations: list[Explanation]
@@ -327,6 +346,14 @@ class PlanRow(Flows):
     level_max_m: Number = None
     turbine_min_m3s: Number = None
     turbine_max_m3s: Number = None
+
+
+class UnitRow(BaseModel):
+    time: datetime
+    reservoir: str
+    unit: str
+    flow_m3s: Number
+    power_mw: Number = Field(description="Below zero for a pump")
 
 
 class Figure(BaseModel):

@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mpc.common.errors import suggest
 from mpc.control import CycleInputs, compute_cycle, make_controller
 from mpc.control.estimation.estimate import Estimate
 from mpc.control.pins import check_pin
 from mpc.optimize import Pin
+from mpc.physics.hydraulics import nameplate
 from mpc.series import Outlook
 from mpc.service.console.plans import draw, shifts
 from mpc.service.console.requests import Hold, OtherInflow, Outage, WhatIf, check_known
+from mpc.store.units import flow_named
 from mpc.system import Array, InputError, System, Value, build_system, format_time
 
 
@@ -35,16 +38,20 @@ def apply_changes(
         steps = outlook.steps_within(*_period(system, outlook, inflow))
         values = by_step((inflow.reservoir, "inflow"), system.reservoirs[inflow.reservoir].inflow)
         values[:, steps] = values[:, steps] * inflow.factor + inflow.extra_m3s
+    pins = []
     for outage in changes.outages:
-        steps = outlook.steps_within(*_period(system, outlook, outage))
-        if (machine := getattr(system.reservoirs[outage.reservoir], outage.equipment)) is None:
-            raise InputError(f"{outage.reservoir} has no {outage.equipment}")
-        values = by_step((outage.reservoir, outage.equipment, "availability"), machine.availability)
-        values[:, steps] = np.minimum(values[:, steps], outage.available)
-    pins = [
-        Pin(hold.reservoir, hold.flow, hold.value_m3s, *_period(system, outlook, hold))
-        for hold in changes.pins
-    ]
+        period, flow = _period(system, outlook, outage), _machine(system, outage)
+        reservoir, steps = system.reservoirs[outage.reservoir], outlook.steps_within(*period)
+        if flow in (*reservoir.machines, *reservoir.units_of):  # as if an operator had declared it
+            most = outage.available * nameplate(reservoir)[flow]
+            pins.append(Pin(outage.reservoir, flow, most, *period, at_most=True, cause="outage of"))
+        else:
+            share = reservoir.gates[flow].limits.availability
+            values = by_step((outage.reservoir, flow, "availability"), share)
+            values[:, steps] = np.minimum(values[:, steps], outage.available)
+    for hold in changes.pins:
+        flow = flow_named(system, hold.reservoir, hold.flow)
+        pins.append(Pin(hold.reservoir, flow, hold.value_m3s, *_period(system, outlook, hold)))
     for pin in pins:
         check_pin(system, pin)
 
@@ -72,9 +79,10 @@ def decide_again(
     decision = compute_cycle(make_controller(system), inputs, estimate).decision
     if decision.plan is None:
         raise InputError(f"the controller would find no plan: {'; '.join(decision.fallbacks)}")
-    table = decision.plan.table()
+    table, by_unit = decision.plan.table(), decision.plan.unit_schedule() if system.units else None
     figures = {
-        name: draw(system, table, real, [inputs.outlook], name, units) for name in system.names
+        name: draw(system, table, real, [inputs.outlook], name, units, by_unit)
+        for name in system.names
     }
     for figure in figures.values():
         for trace in figure["data"]:
@@ -89,6 +97,19 @@ def decide_again(
 
 def decide_in_child(document: dict[str, Any], path: Path, *rest: Any) -> dict[str, Any]:
     return decide_again(build_system(document, path), *rest)
+
+
+def _machine(system: System, outage: Outage) -> str:
+    """The flow of the turbine, pump or unit that is out."""
+    flow, equipment = (
+        flow_named(system, outage.reservoir, outage.equipment),
+        system.reservoirs[outage.reservoir].equipment,
+    )
+    machines = [name for name, each in equipment.items() if each.key in ("turbine", "pump")]
+    if flow not in machines:
+        hint = f"; {suggest(flow, machines)}" if machines else ""
+        raise InputError(f"{outage.reservoir} has no {flow} that can be out{hint}")
+    return flow
 
 
 def _period(

@@ -46,7 +46,7 @@ def remove_pin(db: Db, who: Who, number: Id, body: requests.Reason = _NO_REASON)
 
 @router.post("/outages", status_code=201, response_model=responses.Outage)
 def add_outage(db: Db, who: Who, body: requests.NewOutage) -> Any:
-    """Declare that a turbine, gate or pump can pass less, or nothing."""
+    """Declare that a turbine, gate, pump or unit can pass less, or nothing."""
     with db.reading() as connection:
         check_near(store.read_river(connection).now(), body.start, body.end)
     what = (body.reservoir, body.flow, body.max_flow_m3s)

@@ -18,6 +18,7 @@ from mpc.store import Database, StoredCycle, tables
 from mpc.store.cycles import last_step
 from mpc.store.history import by_reservoir
 from mpc.store.outages import NO_END
+from mpc.store.units import describe_units
 from mpc.system import InputError
 
 router = APIRouter(tags=["History"])
@@ -60,8 +61,10 @@ def cycle(db: Db, number: Id) -> Any:
         stored = _load(connection, number)
         advice = by_reservoir(connection, tables.advice, stored.row["time"])
         before = plan_before(connection, stored)
+        units = describe_units(connection, stored.system, stored.row["time"])
     reservoirs = [
         {**stored.estimates[n], "name": n, "advice": advice[n], "setpoint": stored.setpoints.get(n)}
+        | {"units": units[n]}
         for n in stored.system.names
     ]
     return stored.row | {
@@ -110,6 +113,19 @@ def plan_csv(db: Db, number: Id) -> Response:
     )
 
 
+@router.get("/cycles/{number}/unit-schedule", response_model=list[responses.UnitRow])
+def unit_schedule(db: Db, number: Id) -> Any:
+    """A row per step and unit; of an ensemble, in its likeliest branch."""
+    return _plan(db, number, by_unit=True).to_dict("records")
+
+
+@router.get("/cycles/{number}/unit-schedule.csv", **_AS_CSV)
+def unit_schedule_csv(db: Db, number: Id) -> Response:
+    """As `plan --unit-schedule` writes it."""
+    content = to_csv(_plan(db, number, by_unit=True))
+    return Response(content, media_type=_CSV, headers=_named(f"units-{number}.csv"))
+
+
 @router.get("/cycles/{number}/figure", response_model=responses.Figure)
 def figure(
     db: Db,
@@ -152,10 +168,12 @@ def _load(connection: Connection, number: int) -> StoredCycle:
         raise HTTPException(404, str(error)) from None
 
 
-def _plan(db: Database, number: int) -> pd.DataFrame:
+def _plan(db: Database, number: int, by_unit: bool = False) -> pd.DataFrame:
     with db.reading() as connection:
         stored = _load(connection, number)
-    if (table := stored.table()) is None:
+    if by_unit and not stored.system.units:
+        raise HTTPException(404, f"the system of cycle {number} has no units")
+    if (table := stored.unit_schedule() if by_unit else stored.table()) is None:
         cause = "it fell back" if stored.inputs else "retention has pruned it"
         raise HTTPException(404, f"cycle {number} has no plan: {cause}")
     return table

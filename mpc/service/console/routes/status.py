@@ -83,6 +83,16 @@ def _dam(name: str, reservoir: Reservoir) -> dict[str, Any]:
         "downstream": reservoir.downstream,
         "stores": reservoir.pool is not None,
         "gates": {gate: most[gate] for gate in reservoir.gates},
+        "units": [
+            {
+                "name": unit.name,
+                "flow": flow,
+                "gate": unit.key,
+                "ranges_m3s": unit.ranges,
+                "max_flow_m3s": most[flow],
+            }
+            for flow, unit in reservoir.machines.items()
+        ],
     }
 
 

@@ -6,7 +6,8 @@ import { h } from "./dom.js";
 import { field, holdFields, periodFields, textInput } from "./fields.js";
 import { capital, count, exact, when } from "./format.js";
 import { previewPin } from "./preview.js";
-import { EQUIPMENT } from "./gates.js";
+import { equipment, heldFlow } from "./equipment.js";
+import { unitNote } from "./units.js";
 import { HANDED_BACK, MODES, flows, handedBack, passing } from "./words.js";
 
 export function switchMode({ status, system }) {
@@ -82,7 +83,7 @@ export function declareOutage({ system }, fault) {
     flow: fault?.flow,
     value_m3s: fault?.actual_m3s ?? 0,
   };
-  const [what, why] = [holdFields(system, given, "Can still pass"), textInput(true)];
+  const [what, why] = [holdFields(system, given, "Can still pass", true), textInput(true)];
   const time = periodFields(system, { from: "now", until: "until it is ended" });
   act({
     title: "Declare an outage",
@@ -97,7 +98,7 @@ export function declareOutage({ system }, fault) {
           h(
             "p",
             "The ",
-            h("b", `${EQUIPMENT[flow]} of ${reservoir} can pass ${passing(most)}`),
+            h("b", `${equipment(flow)} of ${reservoir} can pass ${passing(most)}`),
             `, ${during}.`,
           ),
           h("p", "The plan asks no more of it, even if a pin does."),
@@ -131,7 +132,7 @@ export const removePin = (pin) =>
     verb: "Remove",
     say: h(
       "p",
-      `Stop holding the ${pin.flow} flow of ${pin.reservoir} at ${exact(pin.value_m3s, "flow")}.`,
+      `Stop holding the ${heldFlow(pin.flow)} of ${pin.reservoir} at ${exact(pin.value_m3s, "flow")}.`,
     ),
     path: `pins/${pin.id}/remove`,
     done: "The pin is removed. The next cycle plans without it.",
@@ -143,7 +144,7 @@ export const endOutage = (outage) =>
     verb: "End the outage",
     say: h(
       "p",
-      `The ${EQUIPMENT[outage.flow]} of ${outage.reservoir} is no longer limited by this outage: ${outage.why}`,
+      `The ${equipment(outage.flow)} of ${outage.reservoir} is no longer limited by this outage: ${outage.why}`,
     ),
     path: `outages/${outage.id}/end`,
     done: "The outage is ended. The next cycle plans without it.",
@@ -169,7 +170,7 @@ export const approve = ({ status: { cycle, reservoirs }, system }) =>
               ": ",
               handedBack(each.advice, cycle)
                 ? HANDED_BACK
-                : flows(each.advice, system.reservoirs[r]),
+                : [flows(each.advice, system.reservoirs[r]), unitNote(each.units)],
             ),
         ),
       ),

@@ -1,8 +1,10 @@
 // One past cycle: its plan, what it decided, its certificate and its inputs.
 import { get } from "./api.js";
 import { card, facts, h, marked, show, table } from "./dom.js";
+import { flowName } from "./equipment.js";
 import { amount, bare, capital, clock, count, exact, number, unit, when } from "./format.js";
 import { planOfCycle } from "./plan.js";
+import { unitNote } from "./units.js";
 import {
   HANDED_BACK,
   SOURCES,
@@ -50,16 +52,19 @@ export function cycleView(element, live) {
 
 function decision(detail, system) {
   const rows = detail.reservoirs.map(
-    ({ name, level_m: level, bias_m3s: bias, advice, setpoint }) => [
+    ({ name, level_m: level, bias_m3s: bias, advice, setpoint, units }) => [
       name,
       bare(level, "level"),
       bare(bias, "flow"),
       handedBack(advice, detail)
         ? HANDED_BACK
-        : flows(
-            advice,
-            system.reservoirs.find((dam) => dam.name === name),
-          ),
+        : [
+            flows(
+              advice,
+              system.reservoirs.find((dam) => dam.name === name),
+            ),
+            unitNote(units),
+          ],
       setpoint ? (setpoint.approved_by ? `Approved by ${setpoint.approved_by}` : "Yes") : "No",
     ],
   );
@@ -84,13 +89,22 @@ function optimum(found) {
   return found.strict_optimum ? "Strict" : "Not confirmed";
 }
 
-function path({ theta_step: step }) {
-  if (step == null) return "Not examined";
-  return step < 1 ? `None met, in steps of ${Number(step.toFixed(3))}` : "None at θ = 0 or 1";
+const thetas = (values) => values.map((theta) => Number(theta.toFixed(4))).join(", ");
+
+function path({ theta_step: step, path_stable: stable, critical_points: critical, thetas: own }) {
+  if (critical.length) return `Critical points near θ = ${thetas(critical)}`;
+  if (step == null) return own[0] ? "None: it began at another plan" : "Not examined";
+  if (step === 1) return "Not examined between θ = 0 and 1";
+  const steps = `in steps of ${thetas([step])}`;
+  return stable ? `Stable, ${steps}` : `No critical point met, but only ${steps}`;
 }
 
-function certificate({ certificate: found, source, solve_ms: time, fallbacks }) {
-  const thetas = (values) => values.map((theta) => Number(theta.toFixed(3))).join(", ");
+// Less than this is the solvers' tolerance, and may even be negative.
+const share = (gap) => (gap < 1e-5 ? "Under 0.001 %" : `At most ${number(100 * gap)} %`);
+
+function certificate(detail) {
+  const { certificate: found, source, solve_ms: time, fallbacks, value } = detail;
+  const hasUnits = detail.reservoirs.some(({ units }) => units.length);
   return card(
     "Certificate",
     null,
@@ -104,18 +118,17 @@ function certificate({ certificate: found, source, solve_ms: time, fallbacks }) 
             ["Stages of θ", thetas(found.thetas)],
             ["KKT residual", found.kkt_residual?.toExponential(1) ?? "–"],
             ["Local optimum", optimum(found)],
-            [
-              "Critical points",
-              found.critical_points.length ? `θ = ${thetas(found.critical_points)}` : path(found),
-            ],
-            ...(found.gap == null
-              ? []
-              : [["Gap to the best plan", `At most ${(100 * found.gap).toFixed(2)} %`]]),
+            ["Path", path(found)],
+            found.bound != null && ["Value, and its bound", `${number(value)} ≤ ${number(found.bound)}`],
+            found.gap != null && ["Gap to the best plan", share(found.gap)],
           ]
         : []),
     ]),
+    found &&
+      hasUnits &&
+      h("p.note", "The optimum is among the plans that start and stop the units alike."),
     found
-      ? found.notes.map((note) => h("p.note", note))
+      ? found.notes.map((note) => h("p.note", `${capital(note)}.`))
       : h("p.note", "No solve succeeded, so there is no certificate."),
   );
 }
@@ -156,7 +169,7 @@ function given(detail, { readings, pins, outages, members, series }) {
       ["Reservoir", "Gate", heading, "From", "Until"],
       all.map((each) => [
         each.reservoir,
-        capital(each.flow),
+        capital(flowName(each.flow)),
         exact(each.value_m3s, "flow"),
         when(each.starts),
         each.ends ? when(each.ends) : "Further notice",

@@ -3,7 +3,7 @@ import { declareOutage } from "./actions.js";
 import { actionButton } from "./dialog.js";
 import { card, h, marked, table } from "./dom.js";
 import { amount, bare, signed, unit, when } from "./format.js";
-import { EQUIPMENT } from "./gates.js";
+import { equipment } from "./equipment.js";
 import { acceptLevel, clearFault, resetBias } from "./resets.js";
 import { handedBack } from "./words.js";
 
@@ -51,7 +51,7 @@ function troubles(live, dam) {
   const accepting = pending(live, "accept_level", name);
   const failed = (fault) =>
     line(
-      `The ${EQUIPMENT[fault.flow]} ${fault.stuck ? "is stuck" : "has failed"}.`,
+      `The ${equipment(fault.flow)} ${fault.stuck ? "is stuck" : "has failed"}.`,
       `It passes ${amount(fault.actual_m3s, "flow")} against a setpoint of ${amount(fault.ordered_m3s, "flow")}, since ${when(fault.since)}.`,
       pending(live, "clear_fault", name, fault.flow) ??
         actionButton(live, "Clear fault", () => clearFault(fault)),

@@ -1,6 +1,7 @@
 // Form fields. Those with `read` turn what was typed into SI and UTC.
 import { get } from "./api.js";
 import { h } from "./dom.js";
+import { flowName, heldFlow } from "./equipment.js";
 import { capital, clock, exact, span, toInner, unit, when } from "./format.js";
 
 export const field = (label, input, hint) =>
@@ -77,8 +78,12 @@ export function periodFields(system, { from, until }) {
   };
 }
 
-// A reservoir, one of its gates, and a flow. `given` holds what they begin with.
-export function holdFields(system, given = {}, label = "Flow") {
+const rangeWords = ([low, high]) =>
+  low === high ? exact(low, "flow") : `${exact(low, "flow").split("\u00a0")[0]} to ${exact(high, "flow")}`;
+
+// A reservoir, one of its gates or units, and a flow. `given` holds what they begin with.
+// A `cap` may be any flow, but a unit can be held only where it may run.
+export function holdFields(system, given = {}, label = "Flow", cap = false) {
   const dams = system.reservoirs.filter((dam) => Object.keys(dam.gates).length);
   const [reservoir, gate, flow] = [
     damSelect(dams),
@@ -86,12 +91,19 @@ export function holdFields(system, given = {}, label = "Flow") {
     numberInput({ min: 0, required: true }),
   ];
   const range = h("span");
-  const most = () => dams[reservoir.selectedIndex].gates[gate.value];
+  const dam = () => dams[reservoir.selectedIndex];
+  const machine = () => dam().units.find((each) => each.flow === gate.value);
+  const most = () => machine()?.max_flow_m3s ?? dam().gates[gate.value];
+  const ranges = () => (cap ? null : machine()?.ranges_m3s);
   gate.onchange = () =>
-    (range.textContent = most() == null ? "0 or more" : `0 to ${exact(most(), "flow")}`);
+    (range.textContent = ranges()
+      ? ["0", ...ranges().map(rangeWords)].join(", or ")
+      : most() == null
+        ? "0 or more"
+        : `0 to ${exact(most(), "flow")}`);
   reservoir.onchange = () => {
-    const gates = Object.keys(dams[reservoir.selectedIndex].gates);
-    gate.replaceChildren(...options(gates.map((each) => [each, capital(each)])));
+    const gates = [...Object.keys(dam().gates), ...dam().units.map((each) => each.flow)];
+    gate.replaceChildren(...options(gates.map((each) => [each, capital(flowName(each))])));
     gate.onchange();
   };
   if (given.reservoir) reservoir.value = given.reservoir;
@@ -105,21 +117,25 @@ export function holdFields(system, given = {}, label = "Flow") {
 
   function read() {
     const value = toInner(flow.valueAsNumber, "flow");
-    // The most, as it is shown, may be a rounding above the most.
-    const limit = most() ?? Infinity;
-    if (value > limit * (1 + 1e-6)) throw new Error(`The flow must be ${range.textContent}`);
+    // The end of a range, as it is shown, may be a rounding outside it.
+    const allowed = ranges() ? [[0, 0], ...ranges()] : [[0, most() ?? Infinity]];
+    const within = allowed.find(
+      ([low, high]) => value >= low * (1 - 1e-6) && value <= high * (1 + 1e-6),
+    );
+    if (!within) throw new Error(`The flow must be ${range.textContent}`);
     const hold = {
       reservoir: reservoir.value,
       flow: gate.value,
-      value_m3s: Math.min(value, limit),
+      value_m3s: Math.min(Math.max(value, within[0]), within[1]),
     };
-    return { hold, words: `${hold.flow} flow of ${hold.reservoir} at ${exact(value, "flow")}` };
+    const words = `${heldFlow(hold.flow)} of ${hold.reservoir} at ${exact(value, "flow")}`;
+    return { hold, words };
   }
 
   return {
     element: row(
       field("Reservoir", reservoir),
-      field("Gate", gate),
+      field(dams.some((each) => each.units.length) ? "Gate or unit" : "Gate", gate),
       field(`${label}, ${unit("flow")}`, flow, range),
     ),
     read,

@@ -5,7 +5,7 @@ import { button, h, marked, show, table, tabs } from "./dom.js";
 import { fetcher } from "./fetcher.js";
 import { row, timeField } from "./fields.js";
 import { capital, count, exact, number, units, when } from "./format.js";
-import { EQUIPMENT } from "./gates.js";
+import { equipment, flowName } from "./equipment.js";
 import { SOURCES, alarmKind, passing } from "./words.js";
 
 const PAGE = 25;
@@ -67,15 +67,15 @@ const DEEDS = {
   mode: ({ before, mode, until }) =>
     `Switched from ${before} to ${mode}${until ? `, until ${when(until)}` : ""}`,
   pin: (pin) =>
-    `Pin ${pin.id}: ${pin.flow} of ${pin.reservoir} at ${exact(pin.value_m3s, "flow")}, ${when(pin.starts)} to ${when(pin.ends)}`,
+    `Pin ${pin.id}: ${flowName(pin.flow)} of ${pin.reservoir} at ${exact(pin.value_m3s, "flow")}, ${when(pin.starts)} to ${when(pin.ends)}`,
   unpin: ({ id }) => `Removed pin ${id}`,
   outage: ({ id, flow, reservoir, max_flow_m3s: most, starts, ends }) =>
-    `Outage ${id}: the ${EQUIPMENT[flow]} of ${reservoir} can pass ${passing(most)}, from ${when(starts)}${ends ? ` to ${when(ends)}` : ""}`,
+    `Outage ${id}: the ${equipment(flow)} of ${reservoir} can pass ${passing(most)}, from ${when(starts)}${ends ? ` to ${when(ends)}` : ""}`,
   "end-outage": ({ id }) => `Ended outage ${id}`,
   "accept-level": ({ reservoir }) => `Accepted the gauge's level at ${reservoir}`,
   "reset-bias": ({ reservoir }) => `Reset the inflow bias of ${reservoir}`,
   "clear-fault": ({ reservoir, flow }) =>
-    `Cleared ${flow ? `the fault of the ${EQUIPMENT[flow]}` : "all faults"} of ${reservoir}`,
+    `Cleared ${flow ? `the fault of the ${equipment(flow)}` : "all faults"} of ${reservoir}`,
   resume: () => "Resumed after a gap or a restore",
   approve: ({ cycle }) => `Approved the advice of cycle ${cycle}`,
   acknowledge: ({ alarms }) => `Acknowledged ${count(alarms.length, "alarm")}`,

@@ -11,12 +11,13 @@ import { active, stopped, worst } from "./header.js";
 import { outages, pins } from "./overrides.js";
 import { beyond, profile } from "./profile.js";
 import { step } from "./step.js";
+import { unitsCard } from "./units.js";
 import { MODES } from "./words.js";
 
 const PADDING = 34; // px, of a card
 
 export function nowView(element, live) {
-  const parts = Array.from({ length: 8 }, () => h("div"));
+  const parts = Array.from({ length: 9 }, () => h("div"));
   element.append(...parts);
   let plan = {};
   const load = fetcher(parts.at(-1), async (cycle, recorded, planned) => {
@@ -38,6 +39,7 @@ export function nowView(element, live) {
       alarms(live),
       tiles(live),
       step(live, rows),
+      unitsCard(live),
       river,
       dams(live),
       outages(live),

@@ -3,13 +3,13 @@ import { endOutage, removePin } from "./actions.js";
 import { actionButton } from "./dialog.js";
 import { card, h, table } from "./dom.js";
 import { capital, exact, when } from "./format.js";
-import { EQUIPMENT } from "./gates.js";
+import { equipment, flowName } from "./equipment.js";
 import { passing } from "./words.js";
 
 export function outages(live) {
   const rows = live.status.outages.map((outage) => [
     outage.reservoir,
-    capital(EQUIPMENT[outage.flow]),
+    capital(equipment(outage.flow)),
     capital(passing(outage.max_flow_m3s)),
     new Date(outage.starts) <= new Date(live.status.now) ? h("b", "In force") : "To come",
     when(outage.starts),
@@ -24,7 +24,7 @@ export function outages(live) {
 export function pins(live) {
   const rows = live.status.pins.map((pin) => [
     pin.reservoir,
-    capital(pin.flow),
+    capital(flowName(pin.flow)),
     exact(pin.value_m3s, "flow"),
     when(pin.starts),
     when(pin.ends),

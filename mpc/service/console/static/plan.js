@@ -4,6 +4,7 @@ import { button, card, facts, h, marked, notify, show, tabs } from "./dom.js";
 import { fetcher } from "./fetcher.js";
 import { amount, count, number, span, units, when } from "./format.js";
 import { plot } from "./plot.js";
+import { unitNote } from "./units.js";
 import {
   HANDED_BACK,
   SOURCES,
@@ -25,6 +26,9 @@ export function planView(element, live) {
 
 export const csvButton = (label, path, query) =>
   button(label, () => download(path, query).catch((error) => notify(`${error.message}.`)));
+
+// An ensemble's are a mean.
+export const starts = (summary) => number(summary.starts, Number.isInteger(summary.starts) ? 0 : 1);
 
 export const violations = (summary) =>
   h(
@@ -90,7 +94,11 @@ function heading(detail, system) {
     h(
       "div.title",
       h("h2", `${summary ? "Plan" : "Cycle"} of ${when(detail.time)}`),
-      h("div.tools", summary && csvButton("Download CSV", `cycles/${cycle}/plan.csv`)),
+      h(
+        "div.tools",
+        summary && csvButton("Download CSV", `cycles/${cycle}/plan.csv`),
+        summary?.starts != null && csvButton("Units CSV", `cycles/${cycle}/unit-schedule.csv`),
+      ),
     ),
     h(
       "p.note",
@@ -111,7 +119,7 @@ function reasons(detail, chosen, system) {
   const { summary, change } = detail;
   const cards = detail.reservoirs
     .filter(({ name }) => chosen === ALL || name === chosen)
-    .map(({ name, advice }) => {
+    .map(({ name, advice, units: own }) => {
       const dam = system.reservoirs.find((each) => each.name === name);
       const said = summary?.explanations.find((each) => each.reservoir === name);
       const moved = change.find((each) => each.reservoir === name);
@@ -127,7 +135,7 @@ function reasons(detail, chosen, system) {
       return card(
         name,
         null,
-        part("This step", h("b", flows(advice, dam))),
+        part("This step", h("b", flows(advice, dam)), unitNote(own)),
         said && [
           part(
             "What binds",
@@ -153,8 +161,10 @@ function reasons(detail, chosen, system) {
       facts([
         ["Energy", amount(summary.energy_mwh, "energy")],
         summary.revenue != null && ["Revenue", number(summary.revenue)],
+        summary.starts != null && ["Unit starts", starts(summary)],
+        summary.start_costs > 0 && ["Start costs", number(summary.start_costs)],
         ![summary.revenue, summary.energy_mwh].includes(summary.value) && [
-          "With the water left",
+          summary.start_costs > 0 ? "Value, net of costs" : "With the water left",
           number(summary.value),
         ],
         [

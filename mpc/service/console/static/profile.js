@@ -1,7 +1,7 @@
 // The cascade from the side. It is a diagram: each pool has its own scale, from limit to limit.
 import { h, svg } from "./dom.js";
 import { amount, bare, capital, unit } from "./format.js";
-import { EQUIPMENT } from "./gates.js";
+import { equipment } from "./equipment.js";
 import { GATES, TRICKLE, handedBack } from "./words.js";
 
 const [NARROWEST, WIDEST, GAP] = [176, 700, 20]; // px, of a pool, and between two reaches
@@ -134,7 +134,7 @@ function water({ state }, place) {
 function concern({ state, alarms, failed, back }) {
   if (state.blind) return ["critical", back ? "▲ Handed back" : "▲ Level not known"];
   if (beyond(state)) return ["critical", `▲ ${capital(beyond(state))} its limit`];
-  if (failed.length) return ["critical", `▲ Failed ${EQUIPMENT[failed[0].flow]}`];
+  if (failed.length) return ["critical", `▲ Failed ${equipment(failed[0].flow)}`];
   if (state.jumped) return ["critical", "▲ Gauge has jumped"];
   const words = !state.stale ? "In alarm" : state.measured ? "Old reading" : "Never measured";
   if (alarms.some((alarm) => alarm.severity === "critical")) return ["critical", `▲ ${words}`];

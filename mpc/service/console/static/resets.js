@@ -2,7 +2,7 @@
 import { confirm } from "./actions.js";
 import { h } from "./dom.js";
 import { amount } from "./format.js";
-import { EQUIPMENT } from "./gates.js";
+import { equipment } from "./equipment.js";
 
 export const acceptLevel = (live, { name, reading_m: reading, level_m: level }) =>
   confirm({
@@ -46,7 +46,7 @@ export const clearFault = ({ reservoir, flow }) =>
     title: "Clear a fault",
     verb: "Clear fault",
     say: [
-      h("p", "Count on the ", h("b", `${EQUIPMENT[flow]} of ${reservoir}`), " again."),
+      h("p", "Count on the ", h("b", `${equipment(flow)} of ${reservoir}`), " again."),
       h("p", "If it still does not follow its setpoint, the fault comes back."),
     ],
     path: "faults/clear",

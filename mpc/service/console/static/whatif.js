@@ -2,6 +2,7 @@
 import { mayAct, post } from "./api.js";
 import { act } from "./dialog.js";
 import { button, card, h, marked, show, table, tile } from "./dom.js";
+import { flowName } from "./equipment.js";
 import { damSelect, field, holdFields, numberInput, periodFields, row, select } from "./fields.js";
 import {
   bare,
@@ -15,7 +16,7 @@ import {
   units,
   when,
 } from "./format.js";
-import { violations } from "./plan.js";
+import { starts, violations } from "./plan.js";
 import { plot } from "./plot.js";
 import { sentence } from "./words.js";
 
@@ -49,12 +50,13 @@ const KINDS = {
     };
   },
   outages(system) {
-    const machines = system.reservoirs.flatMap(({ name, gates }) =>
-      ["turbine", "pump"].filter((gate) => gate in gates).map((gate) => [name, gate]),
-    );
+    const machines = system.reservoirs.flatMap(({ name, gates, units: own }) => [
+      ...["turbine", "pump"].filter((gate) => gate in gates).map((gate) => [name, gate, `${gate}s`]),
+      ...own.map(({ flow }) => [name, flow, flowName(flow)]),
+    ]);
     const [which, lost] = [
       select(
-        machines.map(([name, gate], n) => [n, `${name}: ${gate}s`]),
+        machines.map(([name, , words], n) => [n, `${name}: ${words}`]),
         { required: true },
       ),
       numberInput({ min: 0, max: 100, value: 100, required: true }),
@@ -62,10 +64,10 @@ const KINDS = {
     return {
       element: [field("Equipment", which), field("% out of service", lost)],
       read() {
-        const [reservoir, equipment] = machines[which.value];
+        const [reservoir, equipment, words] = machines[which.value];
         return [
           { reservoir, equipment, available: 1 - lost.valueAsNumber / 100 },
-          `${lost.value}\u00a0% of the ${equipment}s of ${reservoir} out of service`,
+          `${lost.value}\u00a0% of the ${words} of ${reservoir} out of service`,
         ];
       },
     };
@@ -261,6 +263,8 @@ function outcome({ status, system }) {
       "dl.tiles",
       compare("Value", "value", system.maximize === "energy" ? "\u00a0MWh" : ""),
       compare("Energy", "energy_mwh", "\u00a0MWh"),
+      supposed.starts != null &&
+        tile("Unit starts", starts(supposed), real && `The real plan has ${starts(real)}`),
       tile(
         "Limits and goals",
         missed ? `${missed} missed` : "All kept",

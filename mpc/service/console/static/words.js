@@ -1,4 +1,5 @@
 // The controller's reasons in plain words.
+import { flowName } from "./equipment.js";
 import { amount, bare, capital, exact, localize, number, toInner, units, when } from "./format.js";
 import { EQUIPMENT } from "./gates.js";
 
@@ -49,7 +50,8 @@ export const alarmKind = ({ kind }) => ALARMS[kind] ?? capital(kind);
 export const flagKind = ({ kind }) => FLAGS[kind] ?? capital(kind.replaceAll("_", " "));
 
 // A further gauge reports as level_NAME.
-export const quantityName = (quantity) => quantity.replace(/^level_(.+)/s, "level (gauge $1)");
+export const quantityName = (quantity) =>
+  flowName(quantity).replace(/^level_(.+)/s, "level (gauge $1)");
 
 export const HANDED_BACK = "Handed back to the plant: no setpoint, since the level is not known.";
 
@@ -91,8 +93,45 @@ function rule(said) {
 
 const listed = (items) => new Intl.ListFormat("en").format(items);
 
+const MOST_NAMED = 3; // units that the same thing holds
+const UNIT_KEYS = {
+  max_flow: "the full flow of",
+  max_power: "the full power of",
+  min_flow: "the least flow of",
+  min_power: "the least power of",
+  availability: "the availability of",
+  forbidden: "the forbidden zone of",
+  min_up: "the least running time of",
+  min_down: "the least standstill of",
+};
+const UNIT_CAUSES = {
+  pinned: "the pin on",
+  failed: "the failure of",
+  "outage of": "the outage of",
+  paused: "the pause of",
+  held: "the safe rule for",
+};
+
+// What binds, in words. Units that the same thing holds are named together.
+function holds(binding, units) {
+  const meanings = new Map(
+    units.flatMap(({ name, flow }) => [
+      ...Object.entries(UNIT_KEYS).map(([key, words]) => [`${name}.${key}`, [words, name]]),
+      ...Object.entries(UNIT_CAUSES).map(([cause, words]) => [`${cause} ${flow}`, [words, name]]),
+    ]),
+  );
+  const groups = new Map();
+  for (const said of binding) {
+    const [words, ...name] = meanings.get(said) ?? [rule(said)];
+    groups.set(words, [...(groups.get(words) ?? []), ...name]);
+  }
+  return [...groups].map(([words, names]) =>
+    `${words} ${names.length > MOST_NAMED ? `${names.length} units` : listed(names)}`.trim(),
+  );
+}
+
 export function heldBy(binding, dam, release) {
-  if (binding.length) return `Held by ${listed(binding.map(rule))}.`;
+  if (binding.length) return `Held by ${listed(holds(binding, dam?.units ?? []))}.`;
   if (dam?.stores === false) return "Passes on what flows in.";
   if (GATES.every((gate) => release[`${gate}_m3s`] < TRICKLE))
     return "No limit binds. The water is worth more later.";
@@ -168,11 +207,11 @@ export function earlier({ message, first_message: first, worst_message: worst })
 }
 
 const OWN_WORD = new RegExp(
-  `^(a message|the|no|fell|in|level|started|there|with|pin|outage|(${GATES.join("|")}|power|inflow) of) `,
+  `^(a message|the|no|fell|in|level|started|there|with|pin|outage|unit|(${GATES.join("|")}|power|inflow) of) `,
 );
 
 // A message may begin with a name, whose case must stay.
 export function sentence(message) {
-  const text = localize(message).replace(/^level_\S+(?= of )/, quantityName);
+  const text = flowName(localize(message)).replace(/^level_\S+(?= of )/, quantityName);
   return OWN_WORD.test(text) ? capital(text) : text;
 }
