@@ -7,12 +7,12 @@ from typing import Any
 from sqlalchemy import Connection, Table, bindparam, select
 
 from mpc.control import Cycle
-from mpc.physics.state import LONG_AGO
 from mpc.store.tables import unit_advice, unit_estimates
 from mpc.system import GateFlows, System
 from mpc.system.schema.gates import from_columns
 from mpc.system.schema.units import unit_flow
 
+_NEVER_SEEN = 20 * 365 * 86400  # s; the estimator dates a switch that it has not seen further back
 _AT = {
     table: select(table).where(table.c.time == bindparam("time")).order_by(table.c.unit)
     for table in (unit_advice, unit_estimates)
@@ -30,7 +30,7 @@ def add_units(connection: Connection, number: int, cycle: Cycle) -> None:
     advice, estimates = [], []
     for (r, unit), seconds in zip(system.units, abs(estimate.state.units).tolist(), strict=True):
         key = {"time": cycle.time, "reservoir": system.names[r], "unit": unit.name, "cycle": number}
-        since = cycle.time - timedelta(seconds=seconds) if seconds < LONG_AGO else None
+        since = cycle.time - timedelta(seconds=seconds) if seconds < _NEVER_SEEN else None
         advice.append(key | {"flow_m3s": cycle.decision.releases[r][unit.flow] + 0.0})  # no −0
         estimates.append(key | {"flow_m3s": estimate.flows[r][unit.flow], "since": since})
     if system.units:
