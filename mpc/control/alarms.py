@@ -12,7 +12,7 @@ from mpc.control.estimation.gauge_noise import level_tolerance
 from mpc.control.estimation.window_past import measured_bound
 from mpc.optimize import Conditions
 from mpc.physics.rule_excess import last_value, past_of, worst_miss
-from mpc.system import Rule, System, rules_of
+from mpc.system import GATES, Rule, System, rules_of
 
 
 class Alarm(NamedTuple):
@@ -147,14 +147,14 @@ def _value_and_miss(
 
 
 def _pin_alarms(conditions: Conditions) -> Iterator[Alarm]:
-    for name in conditions.system.names if conditions.pins else ():
-        for pin in conditions.pins_now(name):
-            most = conditions.most(name)[pin.flow]
-            if pin.cause == "pinned" and pin.value > most + 1e-6:
-                message = (
-                    f"{pin.flow} of {name} is pinned at {pin.value:g} m3/s, but can pass {most:g}"
-                )
-                yield Alarm("pin", f"{name} {pin.flow}", message, "warning", name)
+    asked = (pin for pin in conditions.pins if pin.cause == "pinned" and conditions.is_now(pin))
+    for (name, flow), pin in {(p.reservoir, p.flow): p for p in asked if not p.at_most}.items():
+        most = conditions.most(name)[flow]
+        if flow not in GATES:  # an outage may leave a unit less than its capacity
+            most = conditions.pinned(name).get(flow, most)
+        if pin.value > most + 1e-6:
+            message = f"{flow} of {name} is pinned at {pin.value:g} m3/s, but can pass {most:g}"
+            yield Alarm("pin", f"{name} {flow}", message, "warning", name)
 
 
 def _bias_alarms(conditions: Conditions, estimate: Estimate) -> Iterator[Alarm]:

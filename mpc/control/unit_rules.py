@@ -78,6 +78,7 @@ def by_units(
                     flow,
                     conditions.outlook.start,
                     conditions.outlook.end_of(0),
+                    cause="held",
                 )
                 for gate, flow in loading.items()
                 if gate in system.by_index[r].gates

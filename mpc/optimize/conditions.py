@@ -3,42 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from functools import cached_property
 
 import numpy as np
 
+from mpc.optimize.pins import Pin, pins_in_force
 from mpc.physics.hydraulics import rated, with_totals
 from mpc.physics.rule_excess import bound_of
 from mpc.physics.state import State
 from mpc.series import Outlook
-from mpc.system import GATES, Array, GateFlows, Rule, System, Value
+from mpc.system import Array, GateFlows, Rule, System, Value
 
 # Before and after a step. The long-term model's wetness lasts for weeks, and one day's inflow, with
 # its showers and the weekly cycle of the plants above, is a noisy measure of that.
 _WETNESS_SPAN = (timedelta(hours=12), timedelta(days=2))
-
-
-@dataclass(frozen=True)
-class Pin:
-    """Holds one flow at a value in every step that overlaps the period.
-
-    A later pin wins over an earlier one on the same flow, or on the flow that it excludes.
-    """
-
-    reservoir: str
-    flow: str  # one of GATES, or a unit's `flow`
-    value: float  # m³/s
-    start: datetime
-    end: datetime
-    at_most: bool = False  # it caps the flow, and any other pin on it
-    cause: str = "pinned"  # how explanations name it, before the flow
-
-    @property
-    def holds(self) -> dict[str, float]:
-        """Its own flow, and the one that cannot run beside it."""
-        excluded = GATES[self.flow].excludes if self.flow in GATES else None
-        return {self.flow: self.value} | ({excluded: 0.0} if self.value and excluded else {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +74,14 @@ class Conditions:
         return max(math.ceil(left / self.system.control.seconds), 0)
 
     def pins_now(self, name: str) -> list[Pin]:
-        own = (pin for pin in self.pins if pin.reservoir == name and pin.end > self.outlook.start)
-        return [pin for pin in own if pin.start < self.outlook.end_of(0)]
+        return [pin for pin in self.in_force if pin.reservoir == name and self.is_now(pin)]
+
+    def is_now(self, pin: Pin) -> bool:
+        return pin.end > self.outlook.start and pin.start < self.outlook.end_of(0)
+
+    @cached_property
+    def in_force(self) -> Sequence[Pin]:
+        return pins_in_force(self.system, self.outlook, self.pins) if self.pins else ()
 
     @cached_property
     def inflow(self) -> Array:

@@ -82,7 +82,9 @@ class Plan:
     @cached_property
     def unit_flows(self) -> Array:
         """Expected, by step and unit. Empty without any."""
-        return expectation(self.weights, self.unit_values[..., 0]) if self.units else np.zeros(0)
+        return (
+            expectation(self.weights, self.unit_values[..., 0] + 0.0) if self.units else np.zeros(0)
+        )
 
     def unit_schedule(self, branches: bool = False) -> "pd.DataFrame":
         """A row per step and unit. No unit can run a mean, so it is of the likeliest branch."""

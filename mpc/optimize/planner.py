@@ -11,7 +11,7 @@ import numpy as np
 
 from mpc.optimize.certificate import FINE_STEPS
 from mpc.optimize.commitment.commit import solve_with_commitment
-from mpc.optimize.conditions import Conditions, Pin
+from mpc.optimize.conditions import Conditions
 from mpc.optimize.formulation import Formulation
 from mpc.optimize.model.scenario_tree import Index, one_branch, scenario_tree
 from mpc.optimize.model.stage import build_stage
@@ -20,6 +20,7 @@ from mpc.optimize.nlp.check import balance_tolerance, check_solution
 from mpc.optimize.nlp.layout import lay_out
 from mpc.optimize.nlp.problem import SolveError
 from mpc.optimize.nlp.warm_start import WarmStart, keep_warm_start, shift_warm_start
+from mpc.optimize.pins import Pin
 from mpc.optimize.plan import Plan
 from mpc.optimize.results.assemble import Solved, assemble_plan
 from mpc.optimize.results.table import plan_columns, plan_totals

@@ -162,3 +162,26 @@ def test_water_values_apply_to_units(tmp_path):
     content = document(plant(unit()), 2, price="p", water_values={"file": "v.csv"})
     table = mpc.plan(on_disk(tmp_path, content, {"p": [30, 70]})).unit_schedule()
     assert table.flow_m3s.tolist() == pytest.approx([0, 100])
+
+
+@pytest.mark.parametrize(
+    ("other", "expected"),
+    [
+        (("turbine", 0, True), 0),
+        (("turbine", 30, True), 0),
+        (("turbine", 65, True), 55),
+        (("unit_a", 60, True), 55),
+        (("unit_a", 75, True), 75),
+        (("turbine", 0, False), 0),
+    ],
+)
+@pytest.mark.parametrize("policy", ["mpc", "rule"])
+def test_a_pinned_unit_gives_way_to_an_outage_or_a_later_pin(tmp_path, policy, other, expected):
+    flow, value, at_most = other
+    pins = {1: Pin("a", "unit_a", 80, START, START + 9 * HOUR)}
+    pins[2] = Pin("a", flow, value, START, START + HOUR, at_most)
+    system = on_disk(tmp_path, document(plant(unit(forbidden=[[55, 70]]), inflow=80), 3))
+    loop = run_loop(system, 2, policy=policy, edit=lambda *_: {"pins": pins})
+    assert np.ravel(ordered(loop)) == pytest.approx([expected, 80])
+    assert not any(cycle.decision.fallbacks for cycle in loop.cycles)
+    assert loop.alarms("pin") == ({"a unit_a": [0]} if at_most else {})

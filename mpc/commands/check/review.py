@@ -62,7 +62,7 @@ def check(system: System | str | Path) -> Review:
             "downstream": r.downstream or "",
             "live_volume_m3": r.pool.high - r.pool.low if r.pool else 0.0,
             "linear_head_m": site.head if r.turbine or r.pump else 0.0,
-            "gates": ", ".join(r.gates),
+            "gates": "(a point)" if name in system.points else ", ".join(r.gates),
         }
         for site, (name, r) in zip(sites_of(system), system.nodes.items(), strict=True)
     ]

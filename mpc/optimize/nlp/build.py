@@ -85,7 +85,7 @@ def _set_bounds(problem: Problem, conditions: Conditions) -> None:
     for number, variable in enumerate(stage.variables):
         if callable(variable.high):
             high[number] = variable.high(conditions) / variable.scale
-    for pin in sorted(conditions.pins, key=lambda pin: pin.at_most):
+    for pin in sorted(conditions.in_force, key=lambda pin: pin.at_most):
         r = names.index(pin.reservoir) if pin.reservoir in names else -1
         reservoir = stage.sites[r].reservoir
         if r < 0 or pin.flow not in reservoir.equipment or not pin.value >= 0:

@@ -106,7 +106,7 @@ def _bounds(conditions: Conditions, problem: Problem, solution: Solution) -> Ite
         if isinstance(variable.gate, Unit):
             why = f"the ranges and least times of the units of {name}"
         yield _Obstacle(held.max(axis=0), r, why)
-        for pin in conditions.pins:
+        for pin in conditions.in_force:
             if (pin.reservoir, pin.flow) == (name, variable.name):
                 span, pressure = outlook.steps_within(pin.start, pin.end), np.zeros_like(free)
                 pressure[span] = (free if pin.at_most else np.abs(slopes).max(axis=0))[span]

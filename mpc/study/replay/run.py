@@ -53,7 +53,7 @@ class Replay:
         summary, report = (Path(out) / name for name in FILES[2:4])
         write_json(self.summary, summary)
         shown = (self.system, self.summary, self.trajectory, self._actuals, self._widest)
-        write_replay_report(*shown, report, units)
+        write_replay_report(*shown, report, units, self.unit_schedule)
 
 
 def replay(

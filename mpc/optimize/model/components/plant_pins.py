@@ -23,7 +23,7 @@ def define_plant_pins(site: Site) -> Iterator[Component]:
 def _row(site: Site, rule: Rule) -> Row:
     def target(conditions: Conditions) -> Array:
         held, cap = np.full((2, conditions.outlook.steps), np.nan)
-        for pin in conditions.pins:
+        for pin in conditions.in_force:
             if pin.reservoir == site.name and rule.quantity in pin.holds:
                 span = conditions.outlook.steps_within(pin.start, pin.end)
                 if not pin.at_most:
