@@ -47,10 +47,9 @@ def keep_priorities(
     nudged = start[None].repeat(len(places) + 1, 0)
     nudged[(np.arange(1, len(places) + 1), *where)] += scale
     most = np.array([capacity for *_, capacity in free] * steps)
-    # Now is what counts, and of two ways to pass water the turbine's is the better.
-    weights = np.array(
-        [(1.0 if step == 0 else 0.1) * (1.01 if gate else 1.0) for step, _, gate in places]
-    )
+    # Now is what counts. The turbine is the last to close, and the first to open.
+    soon, is_turbine = np.where(where[0] == 0, 1.0, 0.1), where[2] == 0
+    weights = np.concatenate([soon * (1 + 0.01 * is_turbine), soon * (1 + 0.01 * ~is_turbine)])
     on_power = any(rule.quantity == "power" for rule in rules)
     for _ in range(4 if on_power else 1):  # power is linear in the flow only near the last answer
         excess, ranks = _excess(conditions, rules, nudged, setpoints)
@@ -80,7 +79,10 @@ def _passing(system: System) -> list[Rule]:
 def _solve(
     slopes: Array, excess: Array, ranks: Array, room: tuple[Array, Array], weights: Array
 ) -> Array:
-    """The smallest move x that minimizes `excess + slopes @ x` above zero, rank by rank."""
+    """The smallest move x that minimizes `excess + slopes @ x` above zero, rank by rank.
+
+    `weights` has the costs of the moves down, and then of those up.
+    """
     from scipy.optimize import linprog  # slow to load, and seldom needed
 
     count, rows = slopes.shape[1], len(excess)
@@ -88,7 +90,7 @@ def _solve(
     most = np.concatenate([*room, np.full(rows, np.inf)]).clip(0)
     costs = [np.concatenate([np.zeros(2 * count), ranks == rank]) for rank in np.unique(ranks)]
     x = np.zeros(matrix.shape[1])
-    for cost in (*costs, np.concatenate([weights, weights, np.zeros(rows)])):
+    for cost in (*costs, np.append(weights, np.zeros(rows))):
         found = linprog(cost, matrix, right, bounds=np.column_stack([0 * x, most]))
         if not found.success:
             log.warning("the fallback rule kept only the higher priorities: %s", found.message)

@@ -126,3 +126,15 @@ def test_the_steps_of_a_gap_count_by_their_meters(tmp_path):
     outlook = replace(first.inputs.outlook, start=START + 3 * HOUR)
     state = estimate_state(system, first.state.expectation, readings, outlook).state
     assert [past.tolist() for past in state.past.values()] == [[-20, 40, -30]]
+
+
+def test_the_rule_cuts_spill_before_the_turbine(tmp_path):
+    goals = [
+        at_town("flow", max=120),
+        {"reservoir": "a", "quantity": "level", "max": 104, "priority": 2},
+    ]
+    content = above_town(3, goals, inflow=150, spillway={}, storage=pool()["storage"])
+    loop = run_loop(on_disk(tmp_path, content), 1, policy="rule")
+    assert [loop.orders(gate, "a")[0] for gate in ("turbine", "spill")] == pytest.approx(
+        [100, 20], abs=1e-3
+    )
