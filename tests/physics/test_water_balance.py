@@ -35,7 +35,7 @@ def test_each_flow_leaves_one_reservoir_and_reaches_another_in_its_time():
 
 
 def test_a_steady_flow_fills_its_reach():
-    under_way = steady_transit(three_pools(), [gates(40, 20), gates(), gates()])
+    under_way = steady_transit(three_pools(), [gates(40, 20), gates(), gates()], np.zeros(3))
     assert under_way[:, 1].tolist() == [60, 30]  # an hour and a half of 60 m³/s
 
 
