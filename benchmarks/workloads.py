@@ -1,4 +1,4 @@
-"""Replays that any release can run: `python benchmarks/workloads.py NAME FILE` prints their figures.
+"""Replays that any release can run. `python benchmarks/workloads.py NAME FILE` prints figures.
 
 It uses only the public interface, of whichever `mpc` is first on the path.
 """

@@ -72,7 +72,7 @@ def test_the_tape_gives_casadis_derivatives(seed):
         [*map(np.ravel, vectors), jacobian[derivatives.jacobian], hessian[derivatives.hessian]]
     )
     out = np.zeros((len(expected), 1))
-    run(tape.Tape(derivatives.tape.code, registers), out)
+    run(derivatives.tape._replace(registers=registers), out)
     assert out[:, 0] == pytest.approx(expected, rel=1e-9, abs=1e-12)
 
 

@@ -36,7 +36,9 @@ def test_the_last_theta_is_the_one_asked_for(theta):
 
 def sabotage(monkeypatch, spoil):
     solve = Newton.solve
-    monkeypatch.setattr(Newton, "solve", lambda self, *given: spoil(solve(self, *given), *given))
+    monkeypatch.setattr(
+        Newton, "solve", lambda self, *given: spoil(solve(self, *given), *given[:5])
+    )
 
 
 def test_the_step_in_theta_shrinks_where_a_stage_fails(monkeypatch):

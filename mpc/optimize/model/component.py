@@ -57,11 +57,14 @@ class Step:
     theta: Symbol
     inputs: dict[tuple[Key, int], Symbol] = field(default_factory=dict)
     parameters: dict[tuple[ParameterName, int], Symbol] = field(default_factory=dict)
+    outputs: dict[tuple[Key, int], Symbol] = field(default_factory=dict)
     lag: int = 0
 
     def __call__(self, name: str, r: int) -> Symbol:
         """An output: the sum of what all components add to it."""
-        return sum(expression(self) for expression in self.expressions.get((name, r), ()))
+        if (key := ((name, r), self.lag)) not in self.outputs:
+            self.outputs[key] = sum(each(self) for each in self.expressions.get((name, r), ()))
+        return self.outputs[key]
 
     def variable(self, name: str, r: int) -> Symbol:
         scaled: Symbol = self.inputs.setdefault(((name, r), self.lag), casadi.SX.sym(name))

@@ -54,20 +54,20 @@ def surface(shape: Surface, x: Symbol, y: Symbol) -> Symbol:
         x,
         np.column_stack([shape.x_origins, shape.coefficients.reshape(x_pieces, -1)]),
     )
-    by_y_piece = np.array(in_x, dtype=object).reshape(y_pieces, -1)
-    y_origin, *cell = _select(shape.y_origins, y, np.column_stack([shape.y_origins, by_y_piece]))
+    by_y_piece = casadi.reshape(casadi.vertcat(*in_x), -1, y_pieces).T
+    y_origin, *cell = _select(shape.y_origins, y, casadi.horzcat(shape.y_origins, by_y_piece))
     rows = [horner(cell[i * y_powers : (i + 1) * y_powers], y - y_origin) for i in range(x_powers)]
     return horner(rows, x - x_origin)
 
 
 def _select(origins: Array, x: Symbol, rows: Any) -> list[Symbol]:
     """The row of the piece that x lies in. It has no derivative, which keeps Hessians small."""
-    reached = [1, *(x >= origin for origin in origins[1:].tolist()), 0]
-    inside = [reached[k] - reached[k + 1] for k in range(len(origins))]
-    return [
-        sum((casadi.SX(within) * entry for within, entry in zip(inside, column, strict=True)), 0)
-        for column in rows.T.tolist()
-    ]
+    if len(origins) == 1 and isinstance(rows, np.ndarray):
+        return list(rows[0].tolist())
+    reached = casadi.vertcat(1, casadi.SX(x) >= origins[1:], 0)
+    if not isinstance(rows, casadi.SX):
+        rows = casadi.sparsify(casadi.DM(rows))
+    return list(casadi.vertsplit(casadi.densify(casadi.mtimes(rows.T, -casadi.diff(reached)))))
 
 
 def ramp(x: Symbol, rounding: float) -> Symbol:

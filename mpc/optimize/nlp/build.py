@@ -13,7 +13,7 @@ from mpc.system.rules import PHYSICS
 # The weight of a missed rule, in the scaled objective, where a plant earns about 1 in a step. It is
 # only a first guess at an exact penalty: strategy/priorities.py checks the outcome.
 PENALTY = 1e3
-_PHYSICS_PENALTY = 10 * PENALTY  # so that the first guess misses a goal before a capacity
+_GRADING = 5.0  # the highest rank has so many times that weight, and the lowest so much less
 
 
 def problem_template(layout: Layout) -> Problem:
@@ -26,10 +26,11 @@ def problem_template(layout: Layout) -> Problem:
         layout.variables(linear)[number] = variable.cost * fading
         if not callable(variable.high):
             layout.variables(high)[number] = variable.high / variable.scale
+    weights = _penalties({row.rule.priority for row in stage.rows if row.rule})
     for number, row in enumerate(stage.rows):
         weight, sense = np.inf, "target"
         if row.rule:
-            weight = _PHYSICS_PENALTY if row.rule.priority == PHYSICS else PENALTY
+            weight = weights[row.rule.priority]
             sense = row.rule.sense
         layout.rows(low)[number] = 0.0 if sense == "max" else weight
         layout.rows(high)[number] = 0.0 if sense == "min" else weight
@@ -39,6 +40,14 @@ def problem_template(layout: Layout) -> Problem:
     parameters[stage.places_of(Parameter.AFTER_FIRST), :, 0] = 0.0
     parameters[stage.places_of(Parameter.TIE_BREAK)] = fading
     return Problem(layout, parameters, linear, low, high, target)
+
+
+def _penalties(priorities: set[int]) -> dict[int, float]:
+    """They fall with the rank, so that the first solve mostly misses only what has to give way."""
+    ranks = sorted(priorities - {PHYSICS})
+    spread = _GRADING if len(ranks) > 1 else 1.0
+    weights = np.geomspace(PENALTY * spread, PENALTY / spread, len(ranks)).tolist()
+    return dict(zip(ranks, weights, strict=True)) | {PHYSICS: 10 * PENALTY * spread}
 
 
 def build_problem(template: Problem, conditions: Conditions) -> tuple[Problem, float]:

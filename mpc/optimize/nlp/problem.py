@@ -68,6 +68,15 @@ class Solver(Protocol):
     name: str
 
     def solve(
-        self, problem: Problem, start: Point | None, theta: float, mu: float, tolerance: float
+        self,
+        problem: Problem,
+        start: Point | None,
+        theta: float,
+        mu: float,
+        tolerance: float,
+        convex_only: bool = False,
     ) -> Attempt:
-        """Solve the barrier problem with parameter `mu`; with 0, the problem itself."""
+        """Solve the barrier problem with parameter `mu`; with 0, the problem itself.
+
+        With `convex_only` it may give up once it is not `always_definite`.
+        """

@@ -96,7 +96,13 @@ class Ipopt:
         self._derivatives: dict[str, Any] = {}
 
     def solve(
-        self, problem: Problem, start: Point | None, theta: float, mu: float, tolerance: float
+        self,
+        problem: Problem,
+        start: Point | None,
+        theta: float,
+        mu: float,
+        tolerance: float,
+        convex_only: bool = False,
     ) -> Attempt:
         n, side, entry = self._layout.unknowns, self._side, self._entry
         off = np.isnan(problem.target)

@@ -62,7 +62,9 @@ def trace(solver: Solver, problem: Problem, warm: Point | None, last: float, pac
     origin, thetas, critical, step = reached.point, [0.0], [], pace.step
     while thetas[-1] < last:
         theta = thetas[-1] + step if thetas[-1] + step < last - 1e-12 else last
-        trial = solver.solve(problem, reached.point, theta, MU, pace.tolerance)
+        trial = solver.solve(
+            problem, reached.point, theta, MU, pace.tolerance, step > _CRITICAL_STEP
+        )
         iterations += trial.iterations
         if trial.failure and step <= _LEAST_STEP:
             raise SolveError(f"{solver.name} could not go on to θ = {theta:.4g}: {trial.failure}")

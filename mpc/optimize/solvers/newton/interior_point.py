@@ -20,6 +20,7 @@ from mpc.system import Array
 _PRIMAL_FLOOR = 1e-10  # these two keep the pivots of a fixed order of elimination away from zero
 _DUAL_FLOOR = 1e-15
 _MAX_DELTA = 1e12  # a matrix that needs more regularization is singular
+_FIRST_SHARE = 1 / 16  # of the δ that is sure to be enough; less than that seldom is
 _STALL = 4  # iterations without progress; a predictor-corrector method recovers from fewer
 _ROUNDING_MU = 1e-4  # below this μ the pivots span so many digits that rounding can flip a sign
 _ROUNDING_DELTA = 1e-3  # negative curvature above this is no rounding error
@@ -39,11 +40,12 @@ def iterate(
     mu: float,
     tolerance: float,
     limit: int,
+    convex_only: bool,
 ) -> tuple[float, int, float, float, bool]:
     """Move `point` to the solution.
 
     Returns the KKT error, the iterations, the last and the largest inertia correction δ, and
-    whether the optimum is strict.
+    whether the optimum is strict. With `convex_only` it stops at the first δ that counts.
     """
     v = point[0]
     bounds = start_variables(w, data, point, mu)
@@ -66,10 +68,10 @@ def iterate(
         rounding = delta < _ROUNDING_DELTA and min(mean_sz, error) < _ROUNDING_MU
         extended = rounding and (extended or stalled >= _STALL // 2)
         delta, extended = _correct_inertia(
-            m, w, last_delta, 0.0 if done else damping, extended, rounding
+            m, w, last_delta, 0.0 if done else damping, extended, rounding, convex_only
         )
         last_delta, largest_delta = delta if delta > 0 else last_delta, max(largest_delta, delta)
-        if done or math.isinf(delta):
+        if done or math.isinf(delta) or (convex_only and delta > FLAT):
             break
         iteration += 1
 
@@ -94,6 +96,8 @@ def iterate(
             damping = max(4 * damping, mu_target, delta)
         elif backtracks == 0:
             damping = damping / 4 if damping > 1e-8 else 0.0
+        if mean_sz < _ROUNDING_MU:
+            kkt.reset_slacks(w, bounds, pairs)
         error, mean_sz = kkt.kkt_error(w, v, bounds, pairs, mu)
         if not monotone:
             best, stalled = (error, 0) if error < PROGRESS * best else (best, stalled + 1)
@@ -104,24 +108,36 @@ def iterate(
 
 @inner
 def _correct_inertia(
-    m: ldl.Matrix, w: Workspace, last: float, damping: float, extended: bool, rounding: bool
+    m: ldl.Matrix,
+    w: Workspace,
+    last: float,
+    damping: float,
+    extended: bool,
+    rounding: bool,
+    convex_only: bool,
 ) -> tuple[float, bool]:
-    """Factorize, adding δ to the Hessian's diagonal until the inertia is that of a minimum.
+    """Factorize, adding to the Hessian's diagonal until the inertia is that of a minimum.
 
-    δ starts near the `last` that was needed, and without one it grows faster. Where `rounding` may
-    be the cause, extended precision is tried first.
+    Each variable gets its share of δ, which starts near the `last` that was needed. Where
+    `rounding` may be the cause, extended precision is tried first.
     """
-    size, delta = len(w.diagonal), 0.0
+    size, delta, enough = len(w.diagonal), 0.0, 0.0
     while delta < _MAX_DELTA:
-        for i in range(size):
-            extra = delta + damping + _PRIMAL_FLOOR if i < w.unknowns else -_DUAL_FLOOR
-            w.diagonal[i] = w.curvature[i] + extra
+        for i in range(w.unknowns):
+            shift = max(delta * w.coupling[i], min(delta, FLAT))
+            w.diagonal[i] = w.curvature[i] + shift + damping + _PRIMAL_FLOOR
+        for i in range(w.unknowns, size):
+            w.diagonal[i] = w.curvature[i] - _DUAL_FLOOR
         if kkt.factorize(m, w.diagonal, extended) == size - w.unknowns:
             return delta, extended
         if rounding and not extended:
             extended = True
+        elif delta == 0:
+            delta, enough = max(FLAT, last / 4), kkt.measure_coupling(w)
+        elif convex_only:
+            return 4 * delta, extended
         else:
-            delta = max(FLAT, last / 4) if delta == 0 else delta * (4 if last else 30)
+            delta = max(4 * delta, _FIRST_SHARE * enough)
     return math.inf, extended
 
 

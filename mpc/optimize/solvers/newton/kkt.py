@@ -14,6 +14,8 @@ from mpc.optimize.solvers.newton.compiled import inner
 from mpc.optimize.solvers.newton.ldl import Indices
 from mpc.system import Array
 
+_LEAST_COUPLING = 1e-4  # so that a large enough correction mends any matrix
+_RESET = 0.1  # of a slack: the most that it is moved outside a Newton step
 FIXED = 1e30  # on the diagonal, this takes a fixed variable or a row that is off out of the step
 
 
@@ -33,12 +35,14 @@ class Workspace(NamedTuple):
     unknowns: int
     gather: Indices
     places: Indices  # of each Jacobian and Hessian entry in the matrix, by node
+    hessian: Indices  # the two inputs of each of the Hessian's entries, which are the last outputs
     squares: Indices  # outputs that belong on the diagonal, and the input of each
     out: Array  # of the tape
     spreads: Array
     free: Array  # 0 for a fixed variable, or a row that is off
     value: Array  # the Lagrangian's gradient; for a row, how far it is from its target
     curvature: Array  # the Hessian's diagonal
+    coupling: Array  # the share of an inertia correction that each variable gets
     diagonal: Array
     rhs: Array
     step: Array
@@ -151,6 +155,43 @@ def assemble(m: ldl.Matrix, w: Workspace) -> None:
 
 
 @inner
+def measure_coupling(w: Workspace) -> float:
+    """What each variable's diagonal lacks of dominating its row, as a share of the largest.
+
+    By Gershgorin's theorem that much makes the Hessian convex, so no more is ever needed there.
+    Returns that largest.
+    """
+    hessian = w.hessian
+    first, largest = len(w.out) - len(hessian), 1e-300
+    for i in range(w.unknowns):
+        w.coupling[i] = 0.0
+    for k in range(len(hessian)):
+        left, right, out = w.gather[hessian[k, 0]], w.gather[hessian[k, 1]], w.out[first + k]
+        for node in range(len(out)):
+            if left[node] == right[node]:
+                w.coupling[left[node]] -= out[node]
+            else:
+                w.coupling[left[node]] += abs(out[node]) * w.free[right[node]]
+                w.coupling[right[node]] += abs(out[node]) * w.free[left[node]]
+    for i in range(w.unknowns):
+        largest = max(largest, w.coupling[i] * w.free[i])
+    for i in range(w.unknowns):
+        w.coupling[i] = max(w.coupling[i] / largest, _LEAST_COUPLING)
+    return largest
+
+
+@inner
+def reset_slacks(w: Workspace, bounds: int, pairs: int) -> None:
+    """A curved row that is far from its limit misses its slack after every step; so move that."""
+    for k in range(bounds, pairs):
+        if w.weight[k] == 0:  # its other slack is the neighbour
+            other = k + 1 if w.sign[k] > 0 else k - 1
+            needed = w.s[other] - w.sign[k] * w.value[w.entry[k]]
+            if abs(needed - w.s[k]) < _RESET * w.s[k]:
+                w.s[k] = needed
+
+
+@inner
 def add_barrier(w: Workspace, bounds: int, pairs: int) -> None:
     """What the pairs add to the diagonal, which completes the KKT matrix."""
     for k in range(pairs):
@@ -222,6 +263,10 @@ def merit(w: Workspace, bounds: int, pairs: int, mu: float) -> float:
         residual[w.entry[k]] += w.sign[k] * w.s[k]
     for i in range(w.unknowns, len(residual)):
         cost += w.penalty[i] * abs(residual[i])
+    product = 1.0  # the logarithm is slow, so it is taken of many at once
     for k in range(pairs):
-        cost += w.weight[k] * w.s[k] * (1 + w.spread[k] / 2 * w.s[k]) - mu * math.log(w.s[k])
-    return cost
+        cost += w.weight[k] * w.s[k] * (1 + w.spread[k] / 2 * w.s[k])
+        product *= w.s[k]
+        if not 1e-200 < product < 1e200:
+            cost, product = cost - mu * math.log(product), 1.0
+    return cost - mu * math.log(product)

@@ -14,6 +14,7 @@ from mpc.optimize.solvers.newton.compiled import compiled, inner
 from mpc.system import Array
 
 Indices = Any  # of uint32, which spares compiled code the test for negative indices
+_GROUP = 4096  # pivots that are reordered among themselves; few enough to stay in the cache
 
 
 class Matrix(NamedTuple):
@@ -28,6 +29,7 @@ class Matrix(NamedTuple):
     row_places: Indices
     column_starts: Indices  # L's entries by column
     column_rows: Indices
+    column_columns: Indices
     factor: Array
     inverse: Array  # of D
     work: Array
@@ -48,16 +50,14 @@ def analyse(size: int, first: Index, second: Index, after: Index) -> tuple[Matri
     pattern = casadi.Sparsity(size, size, starts.tolist(), (keys % size).tolist())
     rank = np.argsort(pattern.amd()).astype(float)
     order = np.argsort(np.where(rank[after] > rank, rank[after] + 0.5, rank), kind="stable")
-    place = np.argsort(order)
-    row, column = np.maximum(place[first], place[second]), np.minimum(place[first], place[second])
-    keys, entry = np.unique(row * size + column, return_inverse=True)
-    starts, columns = np.searchsorted(keys, np.arange(size + 1) * size), keys % size
+    # Pivots at one height of the elimination tree are independent, so they may be reordered with no
+    # more fill. Like ones then follow each other, and the processor overlaps their work.
+    *_, row_starts, heights = _symbolic(order, first, second)
+    order = order[np.lexsort((order, np.diff(row_starts), heights, np.arange(size) // _GROUP))]
+    starts, columns, entry, row_starts, _ = _symbolic(order, first, second)
 
-    row_starts = np.zeros(size + 1, dtype=np.intp)
-    scratch = np.empty((2, size), dtype=np.intp)
-    _fill(starts, columns, row_starts, np.empty(0, dtype=np.intp), scratch)
     row_columns = np.empty(row_starts[-1], dtype=np.intp)
-    _fill(starts, columns, row_starts, row_columns, scratch)
+    _fill(starts, columns, row_starts, row_columns, np.empty((3, size), dtype=np.intp))
     rows = np.repeat(np.arange(size), np.diff(row_starts))
     row_columns = np.sort(rows * size + row_columns) % size
     by_column = np.argsort(row_columns * size + rows)
@@ -68,26 +68,39 @@ def analyse(size: int, first: Index, second: Index, after: Index) -> tuple[Matri
         *(a.astype(np.uint32) for a in (order, starts, columns)),
         np.zeros(len(columns) + 1),
         *(a.astype(np.uint32) for a in (row_starts, row_columns, row_places, column_starts)),
-        rows[by_column].astype(np.uint32),
+        *(a[by_column].astype(np.uint32) for a in (rows, row_columns)),
         *(np.zeros(length) for length in (len(rows), size, size)),
         *(np.zeros((length, 2)) for length in (len(rows), size, size)),
     ]
     return Matrix._make(fields), entry
 
 
+def _symbolic(
+    order: Index, first: Index, second: Index
+) -> tuple[Index, Index, Index, Index, Index]:
+    """A's `starts` and `columns`, each entry's place among those, L's `row_starts`, and heights."""
+    size, place = len(order), np.argsort(order)
+    row, column = np.maximum(place[first], place[second]), np.minimum(place[first], place[second])
+    keys, entry = np.unique(row * size + column, return_inverse=True)
+    starts, columns = np.searchsorted(keys, np.arange(size + 1) * size), keys % size
+    row_starts, scratch = np.zeros(size + 1, dtype=np.intp), np.empty((3, size), dtype=np.intp)
+    _fill(starts, columns, row_starts, np.empty(0, dtype=np.intp), scratch)
+    return starts, columns, entry, row_starts, scratch[2]
+
+
 @compiled
 def _fill(starts: Index, columns: Index, row_starts: Index, found: Index, scratch: Index) -> None:
     """Count, or list, each row of L: what its entries in A reach in the elimination tree."""
-    parent, seen = scratch[0], scratch[1]
+    parent, seen, height = scratch[0], scratch[1], scratch[2]
     count = 0
     for row in range(len(parent)):
-        parent[row], seen[row] = -1, row
+        parent[row], seen[row], height[row] = -1, row, 0
         for entry in range(starts[row], starts[row + 1]):
             column = columns[entry]
             while seen[column] != row:
                 seen[column] = row
                 if parent[column] < 0:
-                    parent[column] = row
+                    parent[column], height[row] = row, max(height[row], height[column] + 1)
                 if len(found):
                     found[count] = column
                 count += 1
@@ -121,16 +134,15 @@ def factorize(m: Matrix, diagonal: Array) -> int:
 
 @inner
 def solve(m: Matrix, rhs: Array, solution: Array) -> None:
-    work, factor, rows, starts = m.work, m.factor, m.column_rows, m.column_starts
-    size = len(work)
-    for i in range(size):
+    """Columns are short, so one loop over all their entries is faster than one for each."""
+    work, factor, rows, columns = m.work, m.factor, m.column_rows, m.column_columns
+    for i in range(len(work)):
         work[i] = rhs[m.order[i]]
-    for column in range(size):
-        value = work[column]
-        for entry in range(starts[column], starts[column + 1]):
-            work[rows[entry]] -= factor[entry] * value
-    for column in range(size - 1, -1, -1):
-        value = work[column] * m.inverse[column]
-        for entry in range(starts[column], starts[column + 1]):
-            value -= factor[entry] * work[rows[entry]]
-        work[column] = solution[m.order[column]] = value
+    for entry in range(len(factor)):
+        work[rows[entry]] -= factor[entry] * work[columns[entry]]
+    for i in range(len(work)):
+        work[i] *= m.inverse[i]
+    for entry in range(len(factor) - 1, -1, -1):
+        work[columns[entry]] -= factor[entry] * work[rows[entry]]
+    for i in range(len(work)):
+        solution[m.order[i]] = work[i]

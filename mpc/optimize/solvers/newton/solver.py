@@ -7,7 +7,7 @@ from mpc.optimize.nlp.problem import FLAT, Attempt, Point, Problem
 from mpc.optimize.solvers.newton import ldl
 from mpc.optimize.solvers.newton.interior_point import iterate
 from mpc.optimize.solvers.newton.kkt import Data, Workspace
-from mpc.optimize.solvers.newton.tape import Tape, differentiate
+from mpc.optimize.solvers.newton.tape import differentiate
 
 MAX_ITERATIONS = 300  # a solve takes tens; past this, a shorter step in θ or IPOPT does better
 
@@ -34,22 +34,29 @@ class Newton:
         outputs = 1 + len(stage.rows) + len(stage.inputs) + len(first)
         on_diagonal = np.flatnonzero(left == right)
         squares = np.column_stack([outputs - len(left) + on_diagonal, left[on_diagonal]])
-        self._tape = Tape(derivatives.tape.code, derivatives.tape.registers.copy())
+        self._tape = derivatives.tape._replace(registers=derivatives.tape.registers.copy())
         fields = [
             layout.unknowns,
             gather.astype(np.uint32),
             places,
+            np.column_stack([left, right]).astype(np.uint32),
             squares.astype(np.uint32),
             np.zeros((outputs, layout.nodes)),
             layout.spreads,
-            *np.zeros((8, size)),
+            *np.zeros((9, size)),
             np.zeros(2 * size, dtype=np.uint32),
             *np.zeros((10, 2 * size)),
         ]
         self._workspace = Workspace._make(fields)
 
     def solve(
-        self, problem: Problem, start: Point | None, theta: float, mu: float, tolerance: float
+        self,
+        problem: Problem,
+        start: Point | None,
+        theta: float,
+        mu: float,
+        tolerance: float,
+        convex_only: bool = False,
     ) -> Attempt:
         point = problem.cold_start() if start is None else start.copy()
         parameters = problem.parameters.reshape(len(problem.parameters), -1)
@@ -64,6 +71,7 @@ class Newton:
             mu,
             tolerance,
             MAX_ITERATIONS,
+            convex_only,
         )
         gradient = self._workspace.value[: self._workspace.unknowns].copy()
         failure = None if residual <= tolerance else _failure(residual, delta)

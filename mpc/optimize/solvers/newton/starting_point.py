@@ -39,15 +39,19 @@ def start_rows(w: Workspace, data: Data, point: Array, mu: float, pairs: int) ->
     """List the rows' slacks: as the point has them, from its multipliers, or as a guess."""
     for i in range(w.unknowns, point.shape[1]):
         known = point[3, i] > 0 and point[4, i] > 0
+        # A side that is free has a positive multiplier; any other can be missed.
+        warm = (data.low[i] > 0 or point[0, i] > 0) and (data.high[i] > 0 or point[0, i] < 0)
         for side in range(2):
             weight = data.high[i] if side else data.low[i]
             s, z = point[1 + side, i], point[3 + side, i]
             point[1 + side, i] = point[3 + side, i] = 0.0
             if not w.free[i] or math.isinf(weight):
                 continue
-            if not known and -data.low[i] < point[0, i] < data.high[i] and mu > 0:
-                z = weight + (1 - 2 * side) * point[0, i]
-                s = mu / z
+            room, curvature = weight + (1 - 2 * side) * point[0, i], weight * w.spreads[i]
+            if not known and warm and mu > 0:  # on the central path: s · (room + curvature · s) = μ
+                root = math.sqrt(room * room + 4 * curvature * mu)
+                s = 2 * mu / (room + root) if room > 0 else (root - room) / (2 * curvature)
+                z = mu / s
             elif not known:
                 s = max(abs(w.value[i]), 1.0) if weight == 0 else max(_COLD_MU, mu) / weight
                 z = max(_COLD_MU, mu) / s

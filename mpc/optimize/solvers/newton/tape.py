@@ -13,31 +13,19 @@ import numpy as np
 
 from mpc.optimize.model.scenario_tree import Index
 from mpc.optimize.model.stage import Stage
-from mpc.optimize.nlp.problem import SolveError
 from mpc.optimize.solvers.newton.compiled import inner
+from mpc.optimize.solvers.newton.instructions import DIVIDE, LINEAR, OUTPUT, PRODUCTS, translate
 from mpc.system import Array
 
-BLOCK = 64  # steps at a time, so that the registers stay in the cache
-
-ADD, SUB, MUL, DIV, NEG, LE, OUTPUT = range(7)
-# A square and a double have one operand, which then stands for both.
-_OPERATIONS = {
-    casadi.OP_ADD: ADD,
-    casadi.OP_SUB: SUB,
-    casadi.OP_MUL: MUL,
-    casadi.OP_DIV: DIV,
-    casadi.OP_LE: LE,
-    casadi.OP_NEG: NEG,
-    casadi.OP_SQ: MUL,
-    casadi.OP_TWICE: ADD,
-}
+BLOCK = 48  # steps at a time, so that the registers stay in the cache
 
 
 class Tape(NamedTuple):
     """The first registers hold the stage's inputs, parameters, multipliers and θ, in that order."""
 
-    code: Array  # operation, result, operand, operand
-    registers: Array  # with the constants filled in
+    code: Array  # see instructions.py
+    constants: Array
+    registers: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,81 +58,35 @@ def differentiate(stage: Stage) -> Derivatives:
         first, second = matrix.sparsity().get_triplet()
         return np.array(first, dtype=np.intp), np.array(second, dtype=np.intp)
 
-    return Derivatives(_record(function), entries(jacobian), entries(hessian))
-
-
-def _record(function: casadi.Function) -> Tape:
-    steps = [
-        (function.instruction_id(k), function.instruction_input(k), function.instruction_output(k))
-        for k in range(function.n_instructions())
-    ]
-    values = [0.0] * function.nnz_in(0)
-    where: dict[int, int] = {}  # CasADi's name for a result -> our register
-    last_use = {
-        operand: k
-        for k, (operation, operands, _) in enumerate(steps)
-        if operation != casadi.OP_INPUT
-        for operand in operands
-    }
-    spare: list[int] = []
-    code, reusable = [], set()
-    for k, (operation, operands, results) in enumerate(steps):
-        if operation == casadi.OP_INPUT:
-            where[results[0]] = operands[1]
-            continue
-        if operation == casadi.OP_CONST:
-            where[results[0]] = len(values)
-            values.append(function.instruction_constant(k))
-            continue
-        first, second = where[operands[0]], where[operands[-1]]
-        if operation == casadi.OP_OUTPUT:
-            code.append((OUTPUT, results[1], first, first))
-        elif operation not in _OPERATIONS:
-            name = next(
-                n for n, code in vars(casadi).items() if n[:3] == "OP_" and code == operation
-            )
-            raise SolveError(f"newton lacks the operation {name.removeprefix('OP_').lower()}")
-        else:
-            # Never write over an operand: the overlap would switch vector arithmetic off.
-            if not spare:
-                spare.append(len(values))
-                values.append(0.0)
-            where[results[0]] = spare.pop()
-            reusable.add(results[0])
-            code.append((_OPERATIONS[operation], where[results[0]], first, second))
-        spare += [where[o] for o in set(operands) if o in reusable and last_use[o] == k]
-    registers = np.repeat(np.array(values)[:, None], BLOCK, axis=1)
-    return Tape(np.array(code, dtype=np.uint32), registers)
+    code, constants, registers = translate(function)
+    tape = Tape(code, constants, np.zeros((registers, BLOCK)))
+    return Derivatives(tape, entries(jacobian), entries(hessian))
 
 
 @inner
 def run(tape: Tape, out: Array, first: int, count: int) -> None:
     """Fill `count` columns of `out`, from column `first`, from the inputs in the registers."""
-    code, registers = tape
-    for k in range(len(code)):
-        operation = code[k, 0]
-        a, b = registers[code[k, 2]], registers[code[k, 3]]
+    code, constants, registers = tape
+    for n in range(len(code)):
+        operation, a, b = code[n, 0], registers[code[n, 2]], registers[code[n, 3]]
+        k0, k1, k2, k3 = constants[n, 0], constants[n, 1], constants[n, 2], constants[n, 3]
         if operation == OUTPUT:
-            column = out[code[k, 1], first:]
+            column = out[code[n, 1], first:]
             for i in range(count):
-                column[i] = a[i]
+                column[i] = k0 + k1 * a[i]
             continue
-        result = registers[code[k, 1]]
-        if operation == MUL:
+        result, c, d = registers[code[n, 1]], registers[code[n, 4]], registers[code[n, 5]]
+        if operation == PRODUCTS:
+            e = registers[code[n, 6]]
             for i in range(BLOCK):
-                result[i] = a[i] * b[i]
-        elif operation == ADD:
+                result[i] = k0 + k1 * a[i] * b[i] + k2 * c[i] * d[i] + k3 * e[i]
+        elif operation == LINEAR:
+            k4 = constants[n, 4]
             for i in range(BLOCK):
-                result[i] = a[i] + b[i]
-        elif operation == SUB:
-            for i in range(BLOCK):
-                result[i] = a[i] - b[i]
-        elif operation == NEG:
-            for i in range(BLOCK):
-                result[i] = -a[i]
-        elif operation == DIV:
+                result[i] = k0 + k1 * a[i] + k2 * b[i] + k3 * c[i] + k4 * d[i]
+        elif operation == DIVIDE:
             for i in range(BLOCK):
                 result[i] = a[i] / b[i]
         else:
             for i in range(BLOCK):
-                result[i] = 1.0 if a[i] <= b[i] else 0.0
+                result[i] = 1.0 if k0 + k1 * a[i] <= 0.0 else 0.0
