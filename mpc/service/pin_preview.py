@@ -52,7 +52,7 @@ def _question(connection: Connection, pin: Pin) -> Question:
         raise InputError("the system file has changed since the last cycle")
     decided = [
         Pin(name, gate, flows[gate], *step, cause="decided")
-        for (name, reservoir), flows in zip(system.reservoirs.items(), stored.releases, strict=True)
+        for (name, reservoir), flows in zip(system.nodes.items(), stored.releases, strict=True)
         for gate in reservoir.controls
         if reservoir.pool and name in stored.setpoints
     ]

@@ -44,7 +44,7 @@ def export(
 
 
 def status(db: str | Path = DEFAULT) -> dict[str, Any]:
-    """The mode, the last cycle, each reservoir's level and setpoints, the pins and the alarms."""
+    """The mode, the last cycle, each reservoir's and point's state, the pins and the alarms."""
     with store.open_database(db) as database, database.reading() as connection:
         return store.read_status(connection)
 
@@ -83,7 +83,7 @@ def rerun(db: str | Path = DEFAULT, cycle: int | datetime | str | None = None) -
         "difference_m3s": float(np.abs(before - after).max()),
         "fallbacks": row["fallbacks"],
         **{
-            key: {"source": source, "releases": dict(zip(system.names, flows, strict=True))}
+            key: {"source": source, "releases": dict(zip(system.reservoirs, flows, strict=False))}
             for key, source, flows in (
                 ("stored", row["source"], stored.releases),
                 ("rerun", decision.source, decision.releases),

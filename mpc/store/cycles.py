@@ -1,5 +1,6 @@
 """Record a cycle, and hand its state to the next."""
 
+import math
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from mpc.store import tables
 from mpc.store.river import read_system
 from mpc.store.serialization import dump, load
 from mpc.store.units import add_units, releases_of
-from mpc.system import Array, GateFlows, System
+from mpc.system import NO_FLOW, Array, GateFlows, System
 from mpc.system.schema.gates import as_columns
 
 _c, _s = tables.cycles.c, tables.setpoints.c
@@ -73,7 +74,7 @@ def read_previous(connection: Connection, current: System) -> Previous | None:
     sent = newest_setpoints(connection, time := state.expectation.estimate.time)
     if sent is None or sent.time != time:
         return Previous(system, state, None)
-    flows = tuple(sent.releases.get(name) for name in system.names)
+    flows = (*map(sent.releases.get, system.reservoirs), *(NO_FLOW for _ in system.points))
     mode, recorded, clock = connection.execute(_HOW_SENT, {"time": time}).one()
     late = 0.0 if clock else min(max((recorded - time) / system.control.step, 0.0), 1.0)
     return Previous(system, state, flows, late if mode == "automatic" else 1.0)
@@ -125,14 +126,26 @@ def add_cycle(
     flows = [
         {**key, **as_columns(each), "expires": cycle.time if back else cycle.time + expiry}
         for key, each, back in zip(keys, decision.releases, cycle.handed_back, strict=True)
+        if key["reservoir"] in system.reservoirs
     ]
     advice = [row | _reasons(plan, columns, r) for r, row in enumerate(flows)]
     connection.execute(_ADD["advice"], advice)
     add_units(connection, number, cycle)
+    if plan and system.points:
+        rows = [
+            keys[r] | _passing(columns, r) | _reasons(plan, columns, r) for r in system.point_nodes
+        ]
+        connection.execute(_ADD["point_plans"], rows)
     if release and (valid := [row for row in flows if row["expires"] != cycle.time]):
         connection.execute(_ADD["setpoints"], valid)
     state = {"version": system.version, "content": dump(ControllerState, cycle.state)}
     connection.execute(_REMEMBER, state)
+
+
+def _passing(columns: dict[str, Array], r: int) -> dict[str, float | None]:
+    """At a point, in the plan's first step. PostgreSQL would keep a NaN."""
+    flow, stage = (columns[name].item(0, r) for name in ("inflow_m3s", "level_m"))
+    return {"flow_m3s": flow, "stage_m": None if math.isnan(stage) else stage}
 
 
 def _reasons(plan: Plan | None, columns: dict[str, Array], r: int) -> dict[str, Any]:

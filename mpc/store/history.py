@@ -14,7 +14,7 @@ from mpc.store.cycles import last_step
 from mpc.store.river import read_system
 from mpc.store.serialization import load
 from mpc.store.units import releases_of
-from mpc.system import Array, GateFlows, InputError, System, format_time
+from mpc.system import NO_FLOW, Array, GateFlows, InputError, System, format_time
 from mpc.system.results import COLUMNS, tidy, unit_table
 
 if TYPE_CHECKING:
@@ -30,8 +30,8 @@ class StoredCycle:
 
     row: dict[str, Any]  # of `cycles`: source, mode, certificate, fallbacks, flags, notes
     system: System
-    estimates: dict[str, dict[str, Any]]  # by reservoir
-    releases: tuple[GateFlows, ...]  # as decided
+    estimates: dict[str, dict[str, Any]]  # by reservoir and point
+    releases: tuple[GateFlows, ...]  # as decided; those of the points, which come last, are zero
     setpoints: dict[str, dict[str, Any]]  # by reservoir, as sent; empty if it stayed advice
     inputs: CycleInputs | None = None  # `compute_cycle` decides it again from these
     summary: dict[str, Any] | None = None  # the plan's, with its violations and explanations
@@ -87,7 +87,7 @@ def load_cycle(connection: Connection, number: int | None = None) -> StoredCycle
         for table in (tables.estimates, tables.advice, tables.setpoints)
     )
     advised = releases_of(connection, advice.values())
-    releases = tuple(advised[name] for name in system.names)
+    releases = (*(advised[name] for name in system.reservoirs), *(NO_FLOW for _ in system.points))
     kept = connection.execute(select(tables.plans).where(tables.plans.c.cycle == number)).first()
     if kept is None:
         return StoredCycle(row, system, estimates, releases, setpoints)
@@ -179,15 +179,16 @@ def _with_reasons(
     """Add what each step's plan said of that step."""
     import pandas as pd
 
-    a, names = tables.advice.c, ["water_value_m3", "water_value_mwh", "binding"]
-    query = select(_c.until, a.reservoir, a.spread, *(a[name] for name in names))
-    query = query.join_from(tables.cycles, tables.advice, a.time == _c.time)
+    names, rows = ["water_value_m3", "water_value_mwh", "binding"], list[Any]()
     running = start and last_step(connection, start)
     since = running.time if running else start
-    query = _between(query if since is None else query.where(_c.time >= since), _c.time, None, end)
-    rows = connection.execute(query).all()
+    for source in (tables.advice, tables.point_plans):
+        query = select(_c.until, source.c.reservoir, source.c.spread, *(source.c[n] for n in names))
+        query = query.join_from(tables.cycles, source, source.c.time == _c.time)
+        query = query if since is None else query.where(_c.time >= since)
+        rows += connection.execute(_between(query, _c.time, None, end))
     said = pd.DataFrame([row[3:] for row in rows], columns=names)
-    spread = pd.DataFrame([row.spread or {} for row in rows], index=said.index)
+    spread = pd.DataFrame([row.spread or {} for row in rows], index=said.index, dtype=float)
     said = pd.concat([spread, said.astype(dict.fromkeys(names[:2], float))], axis=1)
     said["time"] = pd.to_datetime([row.until for row in rows], utc=True).astype(table.time.dtype)
     said["reservoir"] = pd.Series([row.reservoir for row in rows], dtype=table.reservoir.dtype)

@@ -21,8 +21,10 @@ def add_reset(db: Database, reset: Reset, who: str, why: str = "") -> None:
     kind, name, flow = reset
     with db.writing() as connection:
         now, system = read_river(connection, lock=True).now(), read_system(connection)
-        if name not in system.reservoirs:
+        if name not in system.nodes:
             raise InputError(f"no reservoir is named {name!r}; {suggest(name, system.names)}")
+        if name in system.points and kind != "reset_bias":
+            raise InputError(f"{name} is a point, where only the inflow's bias can be reset")
         if kind == "accept_level" and system.reservoirs[name].pool is None:
             raise InputError(f"{name} is a run-of-river plant, whose level is not estimated")
         estimate, flow = latest_estimate(connection)[1], flow and flow_named(system, name, flow)

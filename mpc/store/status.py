@@ -13,6 +13,7 @@ from mpc.store.history import by_reservoir, latest_estimate, list_cycles
 from mpc.store.lease import read_lease
 from mpc.store.outages import open_outages
 from mpc.store.pins import open_pins
+from mpc.store.points import describe_points
 from mpc.store.resets import waiting_resets
 from mpc.store.river import read_river, read_system
 from mpc.store.units import describe_units
@@ -69,6 +70,7 @@ def read_status(connection: Connection) -> dict[str, Any]:
         "cycle": cycle,
         "next_cycle": cycle and cycle["until"],
         "reservoirs": reservoirs,
+        "points": describe_points(connection, system, cycle),
         "pins": open_pins(connection, now),
         "outages": open_outages(connection, now),
         "faults": [_fault(fault) for fault in known.faults if fault.confirmed] if known else [],

@@ -43,6 +43,16 @@ def _unit_flow() -> list[Column[Any]]:
     return [*keys, _needed("flow_m3s", Double)]
 
 
+def _reasons() -> list[Column[Any]]:
+    return [
+        _needed("cycle", BigInteger),
+        Column("water_value_m3", Double),
+        Column("water_value_mwh", Double),
+        Column("binding", Text),
+        Column("spread", JSON(none_as_null=True)),  # of an ensemble's branches at the step's end
+    ]
+
+
 # What other programs write.
 
 measurements = Table(
@@ -93,11 +103,7 @@ advice = Table(
     _key("reservoir", Text),
     *(_needed(gate, Double) for gate in FLOWS),
     _needed("expires", Moment),
-    _needed("cycle", BigInteger),
-    Column("water_value_m3", Double),
-    Column("water_value_mwh", Double),
-    Column("binding", Text),
-    Column("spread", JSON(none_as_null=True)),  # of an ensemble's branches at the step's end
+    *_reasons(),
 )
 
 estimates = Table(
@@ -123,6 +129,16 @@ unit_estimates = Table(
     *_unit_flow(),
     Column("since", Moment),  # its last start or stop; NULL if none has been seen
     _needed("cycle", BigInteger),
+)
+
+point_plans = Table(  # a point has no row in `advice`, since nothing can be sent to it
+    "point_plans",
+    metadata,
+    _key("time", Moment),
+    _key("reservoir", Text),
+    _needed("flow_m3s", Double),
+    Column("stage_m", Double),
+    *_reasons(),
 )
 
 cycles = Table(

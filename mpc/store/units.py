@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Table, bindparam, select
 
 from mpc.control import Cycle
 from mpc.store.tables import unit_advice, unit_estimates
-from mpc.system import GateFlows, System
+from mpc.system import GateFlows, InputError, System
 from mpc.system.schema.gates import from_columns
 from mpc.system.schema.units import unit_flow
 
@@ -21,6 +21,8 @@ _AT = {
 
 def flow_named(system: System, reservoir: str, name: str) -> str:
     """The flow that an operator means. A unit's own name will do, unless a gate has it too."""
+    if reservoir in system.points:
+        raise InputError(f"{reservoir} is a point, which has no gates; name a reservoir above it")
     equipment = system.reservoirs[reservoir].equipment if reservoir in system.reservoirs else {}
     return unit_flow(name) if name not in equipment and unit_flow(name) in equipment else name
 

@@ -85,8 +85,9 @@ class CycleStore:
             if _held(time, self.setup.system, pins, outages) != self._held:
                 raise PinsChangedError
             self.number, now = last.number + 1 if last else 1, river.now()
-            self.released = any(cycle.setpoints or ()) and river.mode_at(time) == "automatic"
-            if any(cycle.setpoints or ()) and not self.released:
+            due = any((cycle.setpoints or ())[: len(self.setup.system.reservoirs)])
+            self.released = due and river.mode_at(time) == "automatic"
+            if due and not self.released:
                 notes.append("the mode changed during the solve, so no setpoint was sent")
             if not time <= now < time + step:
                 self.released = False

@@ -60,7 +60,7 @@ def import_files(
 ) -> dict[str, int | None]:
     """All of the files or none. By file, the values added; None if it was imported before.
 
-    `into` is a series, or RESERVOIR.QUANTITY; by default the file's header or name tells it.
+    `into` is a series, or RESERVOIR.QUANTITY or POINT.QUANTITY; by default the file tells it.
     `settings` are keys of `[series.N]`. `system` is needed only if no daemon has run yet.
     """
     if system is not None and not isinstance(system, System):
@@ -133,8 +133,8 @@ def read_batch(
 
 def _targets(system: System) -> list[str]:
     planned = list(system.planned_on)
-    dams = system.reservoirs.items()
-    return [*planned, *(f"{name}.{quantity}" for name, r in dams for quantity in r.measurable)]
+    nodes = system.nodes.items()
+    return [*planned, *(f"{name}.{quantity}" for name, r in nodes for quantity in r.measurable)]
 
 
 def _sums(system: System) -> dict[str, str]:

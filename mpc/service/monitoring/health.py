@@ -1,5 +1,6 @@
 """How the daemon is doing, for `/healthz` and `/metrics`. Reading it needs no database."""
 
+import math
 from collections import Counter as Tally
 from time import monotonic
 from typing import Any, get_args
@@ -33,6 +34,8 @@ class Health:
         self._alarms = Gauge("alarms", "Active alarms", ["severity"], **named)
         self._level = Gauge("level_meters", "Estimated level", ["reservoir"], **named)
         self._flow = Gauge("release_m3s", "Decided flow", ["reservoir", "gate"], **named)
+        self._passing = Gauge("point_flow_m3s", "Estimated flow", ["point"], **named)
+        self._stage = Gauge("point_stage_meters", "Estimated stage", ["point"], **named)
         Gauge("healthy", "1 while cycles run", **named).set_function(lambda: self.healthy)
         Gauge("leader", "1 on the leader", **named).set_function(lambda: self.role == "leader")
 
@@ -60,10 +63,15 @@ class Health:
         for mode in get_args(Mode):
             self._mode.labels(mode).set(mode == cycle.inputs.mode)
         system, levels = cycle.conditions.system, prediction.levels(cycle.conditions)
-        for name, level, release in zip(system.names, levels, cycle.decision.releases, strict=True):
-            self._level.labels(name).set(level)
-            for gate in system.reservoirs[name].gates:
-                self._flow.labels(name, gate).set(release[gate])
+        for r, (name, reservoir) in enumerate(system.reservoirs.items()):
+            self._level.labels(name).set(levels[r])
+            for gate in reservoir.gates:
+                self._flow.labels(name, gate).set(cycle.decision.releases[r][gate])
+        for r, point in system.point_nodes.items():
+            if not math.isnan(flow := cycle.estimate.state.outflow.item(r)):
+                self._passing.labels(system.names[r]).set(flow)
+                if point.rating:
+                    self._stage.labels(system.names[r]).set(point.rating.curve(flow))
 
     def count_alarms(self, alarms: list[dict[str, Any]]) -> None:
         active = Tally(alarm["severity"] for alarm in alarms if alarm["cleared"] is None)
@@ -71,5 +79,5 @@ class Health:
             self._alarms.labels(severity).set(active[severity])
 
     def forget_reservoirs(self) -> None:
-        self._level.clear()
-        self._flow.clear()
+        for gauge in (self._level, self._flow, self._passing, self._stage):
+            gauge.clear()

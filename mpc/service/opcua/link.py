@@ -74,7 +74,7 @@ class Link:
                 await connected.disconnect()
 
     async def _poll(self, client: Client, system: System, settings: OpcUa) -> None:
-        daemon, points = self._daemon, settings.points()
+        daemon, points = self._daemon, settings.tag_map()
         usual = min(daemon.setup.timing.pace / 10, 10.0)
         poll = settings.poll.total_seconds() if settings.poll else max(usual, 0.02)
         first_seen = self._first_seen.setdefault(settings.url, {})

@@ -17,7 +17,7 @@ from mpc.physics.hydraulics import nameplate
 from mpc.service.opcua.addresses import node_id
 from mpc.service.opcua.security import SIMULATED, application_uri, certificate, private_key, secret
 from mpc.service.simulation.simulator import PlantSnapshot
-from mpc.system import NO_FLOW, GateFlows, InputError, System
+from mpc.system import NO_FLOW, GateFlows, InputError, System, true_system
 from mpc.system.schema.opcua import parse_node
 from plant_sim.units import with_unit_orders
 
@@ -48,6 +48,7 @@ class PlantServer:
         if system.opcua is None:
             raise InputError(f"{system.path}: opcua is missing, and --opcua needs its tag map")
         self._system, self._settings = system, system.opcua
+        self._points = true_system(system).points
         trusted = certificate(system, "certificate") if system.opcua.certificate else None
         self._users = _SingleUserManager(
             system.opcua.username, secret(system, "password_env"), trusted
@@ -133,7 +134,7 @@ class PlantServer:
         expired = datetime.fromtimestamp(0, UTC)
         if settings.expires:
             await self._add(settings.expires, "expires", expired)
-        for name, tags in settings.reservoirs.items():
+        for _, name, tags in settings.tables():
             if tags.expires:
                 await self._add(tags.expires, f"{name}.expires", expired)
             for quantity, tag in tags.read.items():
@@ -146,7 +147,7 @@ class PlantServer:
 
     async def _register_namespaces(self, server: Server) -> None:
         """Those named by URI come last, so that none takes an index that the tag map uses."""
-        used = [parse_node(point.node).namespace for point in self._settings.points()]
+        used = [parse_node(point.node).namespace for point in self._settings.tag_map()]
         uris = [*await server.get_namespace_array(), SIMULATED]
         highest = max((each for each in used if isinstance(each, int)), default=0)
         uris += [f"{SIMULATED}:{index}" for index in range(len(uris), highest + 1)]
@@ -164,7 +165,10 @@ class PlantServer:
     async def _show(self, snapshot: PlantSnapshot) -> None:
         assert self._server is not None
         readings = {reading[1:3]: reading.value for reading in snapshot.readings}
-        for name, tags in self._settings.reservoirs.items():
+        for name, point in self._points.items():  # a staff gauge and a meter agree by the rating
+            if point.rating and math.isfinite(flow := readings.get((name, "flow"), math.nan)):
+                readings[name, "level"] = point.rating.curve(flow)
+        for _, name, tags in self._settings.tables():
             for quantity, tag in tags.read.items():
                 value = readings.get((name, quantity), math.nan) / tag.factor(quantity)
                 stamp: Any = snapshot.state.time

@@ -1,23 +1,23 @@
 """The simulated plant, with its state in the database: setpoints in, measurements out."""
 
-import math
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from functools import partial
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
-from mpc.control.migrate_state import same_reaches
 from mpc.physics.state import initial_flows
 from mpc.series import Outlook
 from mpc.service.daemon.timing import is_undecided
+from mpc.service.simulation.migrate_plant import migrate_plant
 from mpc.service.simulation.series_window import SeriesWindow
 from mpc.store import add_measurements, read_river, read_system
 from mpc.store.cycles import newest_setpoints
 from mpc.store.river import keep_system
 from mpc.store.serialization import dump, load
 from mpc.store.simulation import add_plant_step, last_plant_state
-from mpc.system import NO_FLOW, GateFlows, Reading, System
+from mpc.system import NO_FLOW, GateFlows, Reading, System, Value, true_system
 from mpc.system.schema.reservoir import RECORDED
 from mpc.system.stored import Flows
 from plant_sim import Plant, PlantState
@@ -66,7 +66,8 @@ class Simulator:
         state = load(PlantState, content)
         gates = load(dict[str, Flows], content["gates"])
         if version != self.system.version:
-            state = _migrate(read_system(connection, version), self.plant, state, gates)
+            old = true_system(read_system(connection, version))
+            state = migrate_plant(old, self.plant, state, gates, partial(self._value, state.time))
         readings = load(tuple[Reading, ...], content["readings"])
         return PlantSnapshot(state, gates, readings)
 
@@ -83,6 +84,7 @@ class Simulator:
             sent = newest_setpoints(connection, time)
             moved = sent.releases if sent and sent.expires >= time else {}
         gates = {n: moved.get(n) or snapshot.gates.get(n, NO_FLOW) for n in self.system.names}
+        gates |= dict.fromkeys(self.system.points, NO_FLOW)  # one may have been a dam until now
         outcome = self.plant.advance(snapshot.state, list(gates.values()), found[0])
         truth = dict(zip(self.plant.columns, outcome.truth.T, strict=True))
         columns = {"reservoir": self.system.names, **truth, **self._beside(*found)}
@@ -91,6 +93,11 @@ class Simulator:
         ]
         after = PlantSnapshot(outcome.state, gates, outcome.readings)
         return self._keep(connection, after, columns, units)
+
+    def _value(self, time: datetime, value: Value) -> float:
+        """In the step from `time`. Past the series' end the plant takes no step, so any will do."""
+        found = self._actuals.at(time)
+        return found[0].at(found[1], value) if found else 0.0
 
     def _keep(
         self,
@@ -109,7 +116,7 @@ class Simulator:
 
     def _beside(self, actuals: Outlook, step: int) -> dict[str, list[float | None]]:
         """The price and the record, which a replay's trajectory shows too."""
-        reservoirs, price = self.system.reservoirs.values(), self.system.objective.price
+        reservoirs, price = self.system.by_index, self.system.objective.price
         wanted = {"price": [price] * len(reservoirs)}
         for quantity, column in RECORDED.items():
             wanted[f"recorded_{column}"] = [getattr(r.recorded, quantity) for r in reservoirs]
@@ -118,20 +125,3 @@ class Simulator:
             for column, values in wanted.items()
             if any(value is not None for value in values)
         }
-
-
-def _migrate(
-    old: System, plant: Plant, state: PlantState, gates: dict[str, GateFlows]
-) -> PlantState:
-    """The simulated river keeps its levels; a new reservoir starts as the file says."""
-    new, levels = plant.system, dict(zip(old.names, state.level, strict=True))
-    fresh = plant.begin(state.time)[0]
-    level = [levels.get(name, first) for name, first in zip(new.names, fresh.level, strict=True)]
-    pools = (reservoir.pool for reservoir in new.reservoirs.values())
-    volume = [pool.volume(at) if pool else 0.0 for pool, at in zip(pools, level, strict=True)]
-    steady = tuple(
-        (gates.get(new.names[route.source], NO_FLOW)[route.flow],) * math.ceil(route.delay)
-        for route in new.routes
-    )
-    reaches = state.reaches if same_reaches(old, new) else steady
-    return PlantState(state.time, tuple(volume), tuple(level), reaches)

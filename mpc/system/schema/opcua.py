@@ -15,6 +15,7 @@ from mpc.common.errors import InputError, suggest
 from mpc.common.units import INNER_UNIT, unit_factor
 from mpc.system.schema.fields import Duration, Table
 from mpc.system.schema.goals import kind_of
+from mpc.system.schema.point import PointNode
 from mpc.system.schema.reservoir import Reservoir
 
 _NODE = re.compile(
@@ -101,6 +102,12 @@ class Tags(Table):
         return self
 
 
+class GaugeTags(Table):
+    """At a point of the river, which takes no setpoint."""
+
+    read: dict[str, Tag] = Field(min_length=1)
+
+
 class Point(NamedTuple):
     """One node of the tag map, and what it is for."""
 
@@ -130,6 +137,7 @@ class OpcUa(Table):
         "Basic256Sha256"
     )
     reservoirs: dict[str, Tags] = Field(min_length=1)
+    points: dict[str, GaugeTags] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -140,11 +148,16 @@ class OpcUa(Table):
                 raise InputError(f"{lacking[0]} is missing, and {given[0]} needs it")
         return self
 
-    def points(self) -> list[Point]:
+    def tables(self) -> list[tuple[str, str, Tags]]:
+        """Each reservoir's and point's tags, after its kind and its name."""
+        gauges = [("points", n, Tags.model_construct(read=t.read)) for n, t in self.points.items()]
+        return [*(("reservoirs", *each) for each in self.reservoirs.items()), *gauges]
+
+    def tag_map(self) -> list[Point]:
         found = [Point("heartbeat", self.heartbeat, "heartbeat")] if self.heartbeat else []
         found += [Point("expires", self.expires, "expiry")] if self.expires else []
-        for name, tags in self.reservoirs.items():
-            table = f"reservoirs.{name}"
+        for kind, name, tags in self.tables():
+            table = f"{kind}.{name}"
             for q, tag in tags.read.items():
                 found += [Point(f"{table}.read.{q}", tag.node, "reading", name, q, tag.factor(q))]
             for q, tag in tags.write.items():
@@ -176,22 +189,30 @@ class OpcUa(Table):
                     )
         return notes
 
-    def check_against(self, reservoirs: Mapping[str, Reservoir]) -> None:
-        for name, tags in self.reservoirs.items():
-            if name not in reservoirs:
-                hint = suggest(name, reservoirs)
-                raise InputError(f"opcua.reservoirs.{name}: no such reservoir; {hint}")
-            reservoir = reservoirs[name]
+    def check_against(self, nodes: Mapping[str, Reservoir]) -> None:
+        kinds = {
+            n: "points" if isinstance(r, PointNode) else "reservoirs" for n, r in nodes.items()
+        }
+        for kind, name, tags in self.tables():
+            if kinds.get(name) != kind:
+                alike = [other for other in nodes if kinds[other] == kind]
+                hint = (
+                    f"write opcua.{kinds[name]}.{name}" if name in nodes else suggest(name, alike)
+                )
+                raise InputError(f"opcua.{kind}.{name}: no such {kind[:-1]}; {hint}")
+            reservoir = nodes[name]
             for way, known in (("read", reservoir.measurable), ("write", reservoir.equipment)):
                 for quantity, tag in getattr(tags, way).items():
-                    key = f"reservoirs.{name}.{way}.{quantity}"
+                    key = f"{kind}.{name}.{way}.{quantity}"
                     try:
+                        if kind == "points" and quantity == "level" and quantity not in known:
+                            raise InputError(f"needs points.{name}.rating, to give the flow")
                         if quantity not in known:
                             raise InputError(f"unknown key; {suggest(quantity, known)}")
                         tag.factor(quantity)
                     except InputError as error:
                         raise InputError(f"opcua.{key}: {error}") from None
         keys: dict[Address, str] = {}
-        for point in self.points():
+        for point in self.tag_map():
             if (first := keys.setdefault(parse_node(point.node), point.key)) != point.key:
                 raise InputError(f"opcua.{point.key}: is the same node as {first}")

@@ -1,4 +1,4 @@
-"""Advice, setpoints, estimates and plans by unit."""
+"""Advice, setpoints, estimates and plans by unit, and plans at points."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -20,6 +20,17 @@ def upgrade() -> None:
             *own,
             sa.Column("cycle", sa.BigInteger(), nullable=False),
         )
+    op.create_table(
+        "point_plans",
+        sa.Column("time", _TIME, primary_key=True),
+        sa.Column("reservoir", sa.Text(), primary_key=True),
+        sa.Column("flow_m3s", sa.Double(), nullable=False),
+        sa.Column("stage_m", sa.Double()),
+        sa.Column("cycle", sa.BigInteger(), nullable=False),
+        *(sa.Column(f"water_value_{unit}", sa.Double()) for unit in ("m3", "mwh")),
+        sa.Column("binding", sa.Text()),
+        sa.Column("spread", sa.JSON()),
+    )
     for table in ("plans", "simulation"):
         op.add_column(table, sa.Column("units", sa.JSON()))
     # As a view, a unit's setpoint is sent, approved and withdrawn with its plant's, never apart.
