@@ -20,7 +20,7 @@ def deformation(system: System, table: pd.DataFrame, view: View | None = None) -
     tracer = TraceMaker(pd.DatetimeIndex(table["time"].unique()), system.control.step, view)
     first, last = table["theta"].min(), table["theta"].max()
     panels = []
-    for name in system.names:
+    for name in system.reservoirs:
         own = table[table["reservoir"] == name]
         for title, kind, column in _QUANTITIES:
             traces: list[Trace] = []

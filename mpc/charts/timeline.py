@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from mpc.charts.frame import GREY, HUE, INK, SAND, Figure, Panel, Trace, faded, label, stack
+from mpc.charts.goal_lines import bound_name, mean_name, moving_mean
 from mpc.charts.traces import TraceMaker
 from mpc.charts.unit_rows import unit_rows
 from mpc.charts.view import View, text
 from mpc.common.errors import suggest
+from mpc.physics.rule_excess import bound_of
 from mpc.series import Outlook
-from mpc.system import Array, InputError, Rule, System, rules_of
+from mpc.system import Array, InputError, Rule, System, Value, rules_of
 
-PANELS = ("level", "release", "units", "spill", "power", "price", "water_value")
+PANELS = ("level", "release", "units", "spill", "flow", "power", "price", "water_value")
 
 _LIMITS = {"min_level": "limits", "max_level": "limits", "end_level": "end level"}
 
@@ -25,7 +27,7 @@ def timeline(
     table: pd.DataFrame,
     *,
     reservoirs: Sequence[str] | None = None,
-    panels: Sequence[str] = ("level", "release", "units", "spill", "power", "price"),
+    panels: Sequence[str] = ("level", "release", "units", "spill", "flow", "power", "price"),
     outlooks: Sequence[Outlook] = (),
     previous: pd.DataFrame | None = None,
     unit_schedule: pd.DataFrame | None = None,
@@ -38,6 +40,7 @@ def timeline(
     spill and water value panels, where it has something to show. `outlooks` give the limits and
     goals that vary in time; a later one wins. `previous` is an earlier plan's table. Columns such
     as `recorded_level_m`, and `level_min_m` with `level_max_m`, are drawn where they exist.
+    A point has a flow panel, and with a rating its stage as its level panel.
     The units' panels need `unit_schedule`, with a row per step and unit.
     """
     view = view or View(system.control.timezone)
@@ -50,10 +53,12 @@ def timeline(
     grid = replace(_grid(system, table, previous, outlooks, view), unit_schedule=unit_schedule)
     drawn: list[Panel | None] = []
     for name in names:
-        drawn += [draw(grid, name) for panel, draw in _OWN.items() if panel in panels]
-    drawn += [_power(grid, names)] if "power" in panels else []
+        own = _AT_POINTS if name in system.points else _OWN
+        drawn += [draw(grid, name) for panel, draw in own.items() if panel in panels]
+    dams = [name for name in names if name in system.reservoirs]
+    drawn += [_power(grid, dams)] if "power" in panels else []
     drawn += [_price(grid, names[0])] if "price" in panels else []
-    drawn += [_water_value(grid, name) for name in names if "water_value" in panels]
+    drawn += [_water_value(grid, name) for name in dams if "water_value" in panels]
     figure = stack([panel for panel in drawn if panel and panel.traces])
     span = view.stamps([grid.tracer.times[0] - system.control.step, grid.tracer.times[-1]])
     for key, settings in figure["layout"].items():
@@ -94,15 +99,28 @@ class _Grid:
         return (low, high) if (high > low).any() else None
 
     def bound(self, rule: Rule) -> Array:
-        if not isinstance(rule.value, str):
-            return np.full(len(self.tracer.times), rule.value)
+        values = self._series(rule.value)
+        return bound_of(self.system, rule, values, self._local()) if rule.or_inflow else values
+
+    def _local(self) -> Array:
+        """The local inflows by step and reservoir. Estimates have them only at the headwaters."""
+        fed, columns = {way.target for way in self.system.routes}, []
+        for r, name in enumerate(self.system.names):
+            local = self.column("local_inflow_m3s", [name])
+            whole = np.nan if r in fed else self.column("inflow_m3s", [name])
+            columns.append(np.where(np.isnan(local), whole, local))
+        return np.stack(columns, axis=-1)
+
+    def _series(self, value: Value) -> Array:
+        if not isinstance(value, str):
+            return np.full(len(self.tracer.times), value)
         values = np.full(len(self.tracer.times), np.nan)
         for outlook in self.outlooks:
-            if rule.value in outlook.values:
+            if value in outlook.values:
                 first = (outlook.end_of(0) - self.tracer.times[0]) // outlook.step
                 steps = first + np.arange(outlook.steps)
                 inside = (steps >= 0) & (steps < len(values))
-                values[steps[inside]] = outlook.mean(rule.value)[inside]
+                values[steps[inside]] = outlook.mean(value)[inside]
         return values
 
 
@@ -135,39 +153,75 @@ def _main(grid: _Grid, name: str, kind: str, column: str, names: Sequence[str]) 
 
 
 def _rules(
-    grid: _Grid, reservoir: str | None, kind: str, quantity: str, low: Array, high: Array
+    grid: _Grid,
+    reservoir: str | None,
+    kind: str,
+    quantity: str,
+    values: Array,
+    spread: tuple[Array, Array] | None = None,
 ) -> list[Trace]:
     """The limits and goals on a quantity, and a cross wherever one is missed."""
     tracer, traces, named = grid.tracer, [], set()
+    low, high = (
+        (np.fmin(spread[0], values), np.fmax(spread[1], values)) if spread else (values,) * 2
+    )
     worst, where = np.zeros(len(low)), low.copy()
-    slack = 1e-3 + (0 if kind == "level" else 1e-4 * np.nan_to_num(np.abs(high)).max())
+    slack = 1e-3 + (0 if quantity == "level" else 1e-4 * np.nan_to_num(np.abs(high)).max())
     for rule in rules_of(grid.system):
         if (rule.reservoir, rule.subject) != (reservoir, quantity):
             continue
-        bound, name = grid.bound(rule), rule.name if rule.is_goal else _LIMITS[rule.name]
+        bound, least, most = grid.bound(rule), low, high
+        if rule.window:  # no branch need follow an edge of the spread, so that has no mean
+            bound, least = moving_mean(rule, bound), moving_mean(rule, values)
+            most, title = least, mean_name(rule, tracer.step)
+            if title not in named:
+                traces += tracer.line(title, kind, least, INK, width=1.1, banded=False)
+                named.add(title)
+        name = rule.name if rule.is_goal else _LIMITS[rule.name]
         name = "rule curve" if rule.at_end and isinstance(rule.value, str) else name
         colour = SAND if rule.is_goal or rule.at_end else INK
         dash = "dashdot" if rule.is_goal else "4px,2px" if rule.at_end else "dash"
-        short = name if len(name) <= 32 else f"{name[:31]}…"
-        for trace in tracer.line(short, kind, bound, colour, width=1, dash=dash, banded=False):
-            traces.append(trace | {"showlegend": name not in named, "legendgroup": text(name)})
-            named.add(name)
-        for side, values, miss in (("max", low, bound - low), ("min", high, high - bound)):
+        shown = bound_name(rule, name, tracer.step)
+        for trace in tracer.line(shown, kind, bound, colour, width=1, dash=dash, banded=False):
+            traces.append(trace | {"showlegend": shown not in named, "legendgroup": text(name)})
+            named.add(shown)
+        if rule.or_inflow:  # each branch has an inflow, and so a bound, of its own
+            bound = np.where(
+                np.isnan(grid.column("turbine_min_m3s", [str(reservoir)])), bound, np.nan
+            )
+        for side, judged, miss in (("max", least, bound - least), ("min", most, most - bound)):
             if rule.sense != side and not rule.at_end:
                 worse = (miss > slack) & (miss > worst)
-                worst[worse], where[worse] = miss[worse], values[worse]
+                worst[worse], where[worse] = miss[worse], judged[worse]
     return traces + tracer.marks("missed", kind, where, worst)
 
 
 def _ruled(
     grid: _Grid, name: str, kind: str, column: str, names: Sequence[str], owner: str | None
 ) -> list[Trace]:
-    values = grid.column(column, names)
-    low, high = grid.spread(column, names) or (values, values)
-    rules = _rules(
-        grid, owner, kind, column.split("_")[0], np.fmin(low, values), np.fmax(high, values)
-    )
+    values, quantity = grid.column(column, names), column.split("_")[0]
+    quantity = "outflow" if quantity == "inflow" else quantity  # a point passes on all that comes
+    rules = _rules(grid, owner, kind, quantity, values, grid.spread(column, names))
     return _main(grid, name, kind, column, names) + rules
+
+
+def _stage(grid: _Grid, name: str) -> Panel | None:
+    if grid.system.points[name].rating is None:
+        return None
+    traces = _ruled(grid, "stage", "stage", "level_m", [name], name)
+    return Panel(f"{text(name)} stage", grid.tracer.view.unit("stage").symbol, traces)
+
+
+def _flow(grid: _Grid, name: str) -> Panel:
+    local = grid.column("local_inflow_m3s", [name])
+    traces = _area(grid, "local inflow", local) if np.nan_to_num(local).any() else []
+    traces += _ruled(grid, "flow", "flow", "inflow_m3s", [name], name)
+    return Panel(f"{text(name)} flow", grid.tracer.view.unit("flow").symbol, traces, from_zero=True)
+
+
+def _area(grid: _Grid, name: str, flows: Array) -> list[Trace]:
+    area = {"fill": "tozeroy", "fillcolor": faded(GREY, 0.2)}
+    return [t | area for t in grid.tracer.line(name, "flow", flows, GREY, width=0, banded=False)]
 
 
 def _level(grid: _Grid, name: str) -> Panel | None:
@@ -179,15 +233,13 @@ def _level(grid: _Grid, name: str) -> Panel | None:
 
 def _release(grid: _Grid, name: str) -> Panel:
     reservoir, tracer = grid.system.reservoirs[name], grid.tracer
-    inflow = grid.column("inflow_m3s", [name])
-    area = {"fill": "tozeroy", "fillcolor": faded(GREY, 0.2)}
-    traces = [t | area for t in tracer.line("inflow", "flow", inflow, GREY, width=0, banded=False)]
+    traces = _area(grid, "inflow", grid.column("inflow_m3s", [name]))
     if reservoir.turbine:
         traces += _ruled(grid, "turbine", "flow", "turbine_m3s", [name], name)
     others = [grid.column(f"{flow}_m3s", [name]) for flow in reservoir.river_flows[1:]]
     spill = np.nansum(others, axis=0)
     outflow = grid.column("turbine_m3s", [name]) + spill
-    if rules := _rules(grid, name, "flow", "outflow", outflow, outflow):
+    if rules := _rules(grid, name, "flow", "outflow", outflow):
         traces += (
             tracer.line("outflow", "flow", outflow, HUE, width=1, dash="dot") if spill.any() else []
         )
@@ -198,7 +250,7 @@ def _release(grid: _Grid, name: str) -> Panel:
             traces += tracer.line(f"{flow} (below zero)", "flow", -values, SAND)
         elif flow not in ("turbine", "spill"):
             traces += tracer.line(flow, "flow", values, HUE, width=1.2, dash="dash")
-            traces += _rules(grid, name, "flow", flow, values, values)
+            traces += _rules(grid, name, "flow", flow, values)
     return Panel(f"{text(name)} release", tracer.view.unit("flow").symbol, traces, from_zero=True)
 
 
@@ -226,6 +278,7 @@ def _water_value(grid: _Grid, name: str) -> Panel:
 
 
 _OWN = {"level": _level, "release": _release, "units": _units, "spill": _spill}
+_AT_POINTS = {"level": _stage, "flow": _flow}
 
 
 def _power(grid: _Grid, names: Sequence[str]) -> Panel | None:
@@ -240,7 +293,7 @@ def _power(grid: _Grid, names: Sequence[str]) -> Panel | None:
         traces = _main(grid, "power", "power", "power_mw", plants)
     if whole:
         total = grid.column("power_mw", plants)
-        traces += _rules(grid, None, "power", "power", total, total)
+        traces += _rules(grid, None, "power", "power", total)
     title = f"{text(names[0])} power" if len(names) == 1 else "Cascade power" if whole else "Power"
     return Panel(title, "MW", traces, 130 if whole else 100, True)
 

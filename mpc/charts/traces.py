@@ -16,7 +16,8 @@ from mpc.system import Array
 class TraceMaker:
     """For values at the ends of the steps in `times`, in inner units.
 
-    A level is an instant. All else is a mean over its step, and is drawn as a stair.
+    A level is an instant. All else is a mean over its step, as a stage is that of a mean flow,
+    and is drawn as a stair.
     """
 
     def __init__(self, times: pd.DatetimeIndex, step: timedelta, view: View) -> None:

@@ -39,7 +39,7 @@ class View:
             raise InputError(f"unknown units {self.units!r}; {suggest(self.units, UNITS)}")
 
     def unit(self, kind: str) -> Unit:
-        return UNITS[self.units][kind]
+        return UNITS[self.units]["level" if kind == "stage" else kind]
 
     def stamps(self, times: pd.DatetimeIndex | list[datetime]) -> list[str]:
         """Wall-clock text, since Plotly knows no zones and would read a number in the browser's."""

@@ -14,7 +14,7 @@ from mpc.store.cycles import last_step
 from mpc.store.history import unit_trajectory
 from mpc.system import System
 
-_COMPARED = ["level_m", "turbine_m3s", "spill_m3s", "local_inflow_m3s", "power_mw"]
+_COMPARED = ["level_m", "turbine_m3s", "spill_m3s", "inflow_m3s", "local_inflow_m3s", "power_mw"]
 _LEAST_PAST = 6  # steps that a figure looks back; otherwise half a horizon
 
 
@@ -26,29 +26,46 @@ def plan_before(connection: Connection, stored: StoredCycle) -> pd.DataFrame | N
     return before.table() if before.system.control.step == stored.system.control.step else None
 
 
-def shifts(
+def differences(
     system: System, plan: pd.DataFrame | None, other: pd.DataFrame | None
-) -> list[dict[str, Any]]:
-    """By reservoir, `plan` less `other`, over the steps that they share."""
+) -> dict[str, list[dict[str, Any]]]:
+    """By reservoir and by point, `plan` less `other`, over the steps that they share."""
+    found: dict[str, list[dict[str, Any]]] = {"change": [], "point_change": []}
     if plan is None or other is None:
-        return []
+        return found
     own, theirs = (table.set_index(["reservoir", "time"])[_COMPARED] for table in (plan, other))
-    shared = own.index[own.index.isin(theirs.index)]
-    rows = []
-    for name, gaps in (own.loc[shared] - theirs.loc[shared]).groupby("reservoir", sort=False):
-        widest = int(gaps.level_m.abs().argmax())
-        rows.append(
-            {
-                "reservoir": name,
-                "first_release_m3s": gaps.turbine_m3s.iloc[0] + gaps.spill_m3s.iloc[0],
-                "mean_inflow_m3s": gaps.local_inflow_m3s.mean(),
-                "level_m": gaps.level_m.iloc[widest],
-                "level_time": gaps.index[widest][1],
-                "energy_mwh": gaps.power_mw.sum() * system.control.seconds / 3600,
-                "spill_m3": gaps.spill_m3s.sum() * system.control.seconds,
-            }
-        )
-    return rows
+    for name, rows in own[own.index.isin(theirs.index)].groupby("reservoir", sort=False):
+        if name in system.points:
+            found["point_change"].append(_at_point(rows, theirs.loc[rows.index]))
+        else:
+            found["change"].append(_at_dam(system, rows - theirs.loc[rows.index]))
+    return found
+
+
+def _at_dam(system: System, gaps: pd.DataFrame) -> dict[str, Any]:
+    widest = int(gaps.level_m.abs().fillna(0.0).argmax())  # it may have been a point before
+    return {
+        "reservoir": gaps.index[0][0],
+        "first_release_m3s": gaps.turbine_m3s.iloc[0] + gaps.spill_m3s.iloc[0],
+        "mean_inflow_m3s": gaps.local_inflow_m3s.mean(),
+        "level_m": gaps.level_m.iloc[widest],
+        "level_time": gaps.index[widest][1],
+        "energy_mwh": gaps.power_mw.sum() * system.control.seconds / 3600,
+        "spill_m3": gaps.spill_m3s.sum() * system.control.seconds,
+    }
+
+
+def _at_point(own: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, Any]:
+    gaps, peaks = own - theirs, own.max() - theirs.max()
+    widest = int(gaps.inflow_m3s.abs().argmax())
+    return {
+        "point": gaps.index[0][0],
+        "mean_inflow_m3s": gaps.local_inflow_m3s.mean(),
+        "flow_m3s": gaps.inflow_m3s.iloc[widest],
+        "flow_time": gaps.index[widest][1],
+        "peak_flow_m3s": peaks.inflow_m3s,
+        "peak_stage_m": peaks.level_m,
+    }
 
 
 def plan_figure(

@@ -77,7 +77,7 @@ Seconds = Annotated[float, Field(strict=True, gt=0, le=_YEARS * 365 * 86400)]
 # The routes check these three by name, against the system in force.
 Flow = Annotated[Name, _one_of(GATES, _UNIT)]
 Machine = Annotated[Name, _one_of(("turbine", "pump"), _UNIT)]
-Quantity = Annotated[Name, _one_of(MEASURED, {"pattern": "^(level|unit)_"})]
+Quantity = Annotated[Name, _one_of((*MEASURED, "flow"), {"pattern": "^(level|unit)_"})]
 Units = Literal["metric", "us"]
 
 
@@ -161,7 +161,7 @@ class Acknowledgement(Reason):
 
 
 class OtherInflow(Ending):
-    """The local inflow becomes the forecast times `factor`, plus `extra_m3s`."""
+    """A dam's or point's local inflow becomes the forecast times `factor`, plus `extra_m3s`."""
 
     reservoir: Name
     factor: float = Field(default=1.0, strict=True, ge=0, le=100)
@@ -186,7 +186,7 @@ class WhatIf(RequestBody):
 
 
 class NewReading(RequestBody):
-    """A level is the one at `time`; a flow or power is the mean up to it."""
+    """A level is the one at `time`; a flow or power is the mean up to it. A point has `flow`."""
 
     time: Time
     reservoir: Name

@@ -48,6 +48,14 @@ class Dam(BaseModel):
     units: list[Unit]
 
 
+class Point(BaseModel):
+    """A place on the river that is no dam."""
+
+    name: str
+    downstream: str | None
+    rated: bool = Field(description="It has a rating, and so a stage")
+
+
 class River(BaseModel):
     name: str
     version: str
@@ -56,6 +64,7 @@ class River(BaseModel):
     horizon_s: float
     maximize: Literal["energy", "revenue"]
     reservoirs: list[Dam]
+    points: list[Point]
     series: dict[str, str] = Field(description="Those that take forecasts, and the kind of each")
 
 
@@ -231,6 +240,22 @@ class Standing(Estimate):
     blind: bool = Field(description="The level has been unknown for longer than max_bridge")
 
 
+class GaugeReading(BaseModel):
+    time: datetime
+    quantity: str
+    value: Number
+
+
+class PointState(BaseModel):
+    name: str
+    flow_m3s: Number = Field(description="The mean over the step before the cycle's")
+    stage_m: Number = Field(description="Of that flow; null without a rating")
+    bias_m3s: Number = Field(description="Of the local inflow")
+    reading: GaugeReading | None = Field(description="The newest that the cycle took")
+    planned_flow_m3s: Number = Field(description="In the cycle's step; null if it has no plan")
+    planned_stage_m: Number
+
+
 class Health(BaseModel):
     status: Literal["ok", "starting", "stalled"]
     role: str
@@ -249,6 +274,7 @@ class Status(BaseModel):
     next_cycle_s: Number = Field(description="On the wall clock; below zero when it is overdue")
     cycle: Cycle | None
     reservoirs: list[Standing]
+    points: list[PointState]
     pins: list[Pin]
     outages: list[Outage]
     faults: list[Fault]
@@ -304,6 +330,17 @@ class Shift(BaseModel):
     spill_m3: Number
 
 
+class PointShift(BaseModel):
+    """One plan less another, at a point, over the steps that they share."""
+
+    point: str
+    mean_inflow_m3s: Number = Field(description="Of the local inflow")
+    flow_m3s: Number = Field(description="The largest difference")
+    flow_time: datetime
+    peak_flow_m3s: Number = Field(description="Between the two plans' peaks")
+    peak_stage_m: Number
+
+
 class Reading(BaseModel):
     time: datetime
     reservoir: str
@@ -327,13 +364,18 @@ class Inputs(BaseModel):
 
 class CycleDetail(Cycle):
     reservoirs: list[Estimate]
+    points: list[PointState]
     pruned: bool = Field(description="Retention has removed its inputs and its plan")
     summary: Summary | None = Field(description="Null if it fell back and has no plan")
     change: list[Shift] = Field(description="From the plan of the cycle before, if it has one")
+    point_change: list[PointShift]
 
 
 class PlanRow(Flows):
-    """An ensemble's row has the means, and the least and most of its branches."""
+    """An ensemble's row has the means, and the least and most of its branches.
+
+    At a point, `inflow_m3s` is the flow and `level_m` its stage.
+    """
 
     time: datetime
     reservoir: str
@@ -371,4 +413,5 @@ class Outcome(BaseModel):
     what_if: Summary
     fallbacks: list[str]
     change: list[Shift] = Field(description="From the real plan")
-    figures: dict[str, Figure] = Field(description="By reservoir")
+    point_change: list[PointShift]
+    figures: dict[str, Figure] = Field(description="By reservoir and point")

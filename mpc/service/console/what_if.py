@@ -16,7 +16,7 @@ from mpc.control.pins import check_pin
 from mpc.optimize import Pin
 from mpc.physics.hydraulics import nameplate
 from mpc.series import Outlook
-from mpc.service.console.plans import draw, shifts
+from mpc.service.console.plans import differences, draw
 from mpc.service.console.requests import Hold, OtherInflow, Outage, WhatIf, check_known
 from mpc.store.units import flow_named
 from mpc.system import Array, InputError, System, Value, build_system, format_time
@@ -36,7 +36,7 @@ def apply_changes(
 
     for inflow in changes.inflows:
         steps = outlook.steps_within(*_period(system, outlook, inflow))
-        values = by_step((inflow.reservoir, "inflow"), system.reservoirs[inflow.reservoir].inflow)
+        values = by_step((inflow.reservoir, "inflow"), system.nodes[inflow.reservoir].inflow)
         values[:, steps] = values[:, steps] * inflow.factor + inflow.extra_m3s
     pins = []
     for outage in changes.outages:
@@ -57,7 +57,8 @@ def apply_changes(
 
     document, series = deepcopy(system.document), dict(outlook.values)
     for key, values in changed.items():
-        table, name = document["reservoirs"], f"what-if {' '.join(key)}"
+        table = document["points" if key[0] in system.points else "reservoirs"]
+        name = f"what-if {' '.join(key)}"
         for part in key[:-1]:
             table = table[part]
         table[key[-1]], series[name] = name, values
@@ -90,7 +91,7 @@ def decide_again(
     return {
         "what_if": decision.plan.summary(),
         "fallbacks": decision.fallbacks,
-        "change": shifts(system, table, real),
+        **differences(system, table, real),
         "figures": figures,
     }
 
@@ -115,7 +116,7 @@ def _machine(system: System, outage: Outage) -> str:
 def _period(
     system: System, outlook: Outlook, change: OtherInflow | Outage | Hold
 ) -> tuple[datetime, datetime]:
-    check_known("reservoir", change.reservoir, system.reservoirs)
+    check_known("reservoir", change.reservoir, system.nodes)
     start, last = change.start or outlook.start, outlook.end_of(outlook.steps - 1)
     end = change.end_from(start) or last
     if not max(start, outlook.start) < min(end, last):

@@ -24,8 +24,8 @@ def add_measurements(db: Db, who: Who, body: requests.NewMeasurements) -> Any:
     with db.reading() as connection:
         system, now = store.read_system(connection), store.read_river(connection).now()
     for reading in body.readings:
-        check_known("reservoir", reading.reservoir, system.reservoirs)
-        check_known("quantity", reading.quantity, system.reservoirs[reading.reservoir].measurable)
+        check_known("reservoir", reading.reservoir, system.nodes)
+        check_known("quantity", reading.quantity, system.nodes[reading.reservoir].measurable)
         check_near(now, reading.time)
     readings = [Reading(r.time, r.reservoir, r.quantity, r.value) for r in body.readings]
     with db.writing() as connection:

@@ -12,12 +12,13 @@ from sqlalchemy import Connection, select
 from mpc import store
 from mpc.common.files import to_csv
 from mpc.service.console import responses
-from mpc.service.console.plans import plan_before, plan_figure, shifts
+from mpc.service.console.plans import differences, plan_before, plan_figure
 from mpc.service.console.requests import MAX_ID, Db, Id, Time, Units
 from mpc.store import Database, StoredCycle, tables
 from mpc.store.cycles import last_step
 from mpc.store.history import by_reservoir
 from mpc.store.outages import NO_END
+from mpc.store.points import describe_points
 from mpc.store.units import describe_units
 from mpc.system import InputError
 
@@ -62,16 +63,18 @@ def cycle(db: Db, number: Id) -> Any:
         advice = by_reservoir(connection, tables.advice, stored.row["time"])
         before = plan_before(connection, stored)
         units = describe_units(connection, stored.system, stored.row["time"])
+        points = describe_points(connection, stored.system, stored.row)
     reservoirs = [
         {**stored.estimates[n], "name": n, "advice": advice[n], "setpoint": stored.setpoints.get(n)}
         | {"units": units[n]}
-        for n in stored.system.names
+        for n in stored.system.reservoirs
     ]
     return stored.row | {
         "reservoirs": reservoirs,
+        "points": [row | {"name": name} for name, row in points.items()],
         "pruned": stored.inputs is None,
         "summary": stored.summary,
-        "change": shifts(stored.system, stored.table(), before),
+        **differences(stored.system, stored.table(), before),
     }
 
 

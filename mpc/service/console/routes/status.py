@@ -37,7 +37,9 @@ def status(request: Request, db: Db) -> Any:
         stale = gauged and (row["age_s"] is None or row["age_s"] > oldest)
         reservoirs.append({**row, **limits[name], "name": name, "stale": stale})
     due = None if health.next_cycle is None else health.next_cycle - monotonic()
-    return state | {"health": health.report(), "next_cycle_s": due, "reservoirs": reservoirs}
+    points = [row | {"name": name} for name, row in state["points"].items()]
+    places = {"reservoirs": reservoirs, "points": points}
+    return state | places | {"health": health.report(), "next_cycle_s": due}
 
 
 @router.get("/system", response_model=responses.River)
@@ -54,6 +56,10 @@ def system(db: Db) -> Any:
         "horizon_s": river.control.horizon.total_seconds(),
         "maximize": river.objective.maximize,
         "reservoirs": [_dam(name, reservoir) for name, reservoir in river.reservoirs.items()],
+        "points": [
+            {"name": name, "downstream": point.downstream, "rated": point.rating is not None}
+            for name, point in river.points.items()
+        ],
         "series": {name: each.kind for name, each in river.signals.items() if each.planned_on},
     }
 

@@ -4,6 +4,7 @@ import { card, facts, h, marked, show, table } from "./dom.js";
 import { flowName } from "./equipment.js";
 import { amount, bare, capital, clock, count, exact, number, unit, when } from "./format.js";
 import { planOfCycle } from "./plan.js";
+import { pointsTable } from "./points.js";
 import { unitNote } from "./units.js";
 import {
   HANDED_BACK,
@@ -79,6 +80,7 @@ function decision(detail, system) {
       ["Reservoir", `#Level|${unit("level")}`, `#Inflow bias|${unit("flow")}`, "Release", "Sent"],
       rows,
     ),
+    detail.points.length > 0 && pointsTable(detail.points),
   );
 }
 

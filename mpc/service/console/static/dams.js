@@ -1,16 +1,17 @@
-// Each dam's inflow bias, and what is wrong with its gauge or its gates.
+// Each dam's and point's inflow bias, and what is wrong with its gauge or its gates.
 import { declareOutage } from "./actions.js";
 import { actionButton } from "./dialog.js";
 import { card, h, marked, table } from "./dom.js";
 import { amount, bare, signed, unit, when } from "./format.js";
 import { equipment } from "./equipment.js";
+import { gauge } from "./points.js";
 import { acceptLevel, clearFault, resetBias } from "./resets.js";
 import { handedBack } from "./words.js";
 
 export function dams(live) {
-  const { cycle, reservoirs } = live.status;
-  const rows = reservoirs.map((dam) => {
-    const found = troubles(live, dam);
+  const { cycle, reservoirs, points } = live.status;
+  const rows = [...reservoirs, ...points].map((dam) => {
+    const found = points.includes(dam) ? [h("small", gauge(dam))] : troubles(live, dam);
     const bias = signed(bare(dam.bias_m3s, "flow"));
     return [
       dam.name,
@@ -25,7 +26,7 @@ export function dams(live) {
     card(
       "Gauges and gates",
       h("small", "The bias is the inflow that the water balance finds beyond the forecast."),
-      table(["Reservoir", "Condition", `#Inflow bias|${unit("flow")}`, "#"], rows),
+      table([points.length ? "Place" : "Reservoir", "Condition", `#Inflow bias|${unit("flow")}`, "#"], rows),
     )
   );
 }

@@ -9,6 +9,7 @@ import { fetcher } from "./fetcher.js";
 import { amount, capital, clock, count, span, unit, when } from "./format.js";
 import { active, stopped, worst } from "./header.js";
 import { outages, pins } from "./overrides.js";
+import { pointsCard } from "./points.js";
 import { beyond, profile } from "./profile.js";
 import { step } from "./step.js";
 import { unitsCard } from "./units.js";
@@ -17,7 +18,7 @@ import { MODES } from "./words.js";
 const PADDING = 34; // px, of a card
 
 export function nowView(element, live) {
-  const parts = Array.from({ length: 9 }, () => h("div"));
+  const parts = Array.from({ length: 10 }, () => h("div"));
   element.append(...parts);
   let plan = {};
   const load = fetcher(parts.at(-1), async (cycle, recorded, planned) => {
@@ -40,6 +41,7 @@ export function nowView(element, live) {
       tiles(live),
       step(live, rows),
       unitsCard(live),
+      pointsCard(status, rows),
       river,
       dams(live),
       outages(live),

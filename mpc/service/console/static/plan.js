@@ -4,6 +4,7 @@ import { button, card, facts, h, marked, notify, show, tabs } from "./dom.js";
 import { fetcher } from "./fetcher.js";
 import { amount, count, number, span, units, when } from "./format.js";
 import { plot } from "./plot.js";
+import { passes, pointShift } from "./points.js";
 import { unitNote } from "./units.js";
 import {
   HANDED_BACK,
@@ -59,7 +60,7 @@ export function planOfCycle(element, live, base, onLoad = () => {}) {
         h("p.note", "There is no plan yet. It will show here after the first cycle."),
       );
     const detail = await get(`cycles/${cycle}`);
-    const names = detail.reservoirs.map((each) => each.name);
+    const names = [...detail.reservoirs, ...detail.points].map((each) => each.name);
     const chosen = name === ALL || names.includes(name) ? name : names[0];
     const links = [...names.map((each) => [each, each]), [ALL, "Whole cascade"]];
     const drawing = await get(`cycles/${cycle}/figure`, {
@@ -115,6 +116,22 @@ function heading(detail, system) {
   ];
 }
 
+const part = (title, ...words) => [h("h3", title), h("p", words)];
+const NO_PLAN_BEFORE = "There is no plan of the cycle before to compare with.";
+
+function atPoint({ name, ...point }, { summary, point_change: change }, brief) {
+  const moved = change.find((each) => each.point === name);
+  const planned = h("b", passes(point.planned_flow_m3s, point.planned_stage_m));
+  if (brief) return card(name, null, h("p", planned));
+  return card(
+    name,
+    null,
+    part("This step", planned),
+    summary && part("Since the last cycle", moved ? pointShift(moved) : NO_PLAN_BEFORE),
+    h("p.note", "A goal here holds the dams above, and is named in their reasons."),
+  );
+}
+
 function reasons(detail, chosen, system) {
   const { summary, change } = detail;
   const cards = detail.reservoirs
@@ -123,7 +140,6 @@ function reasons(detail, chosen, system) {
       const dam = system.reservoirs.find((each) => each.name === name);
       const said = summary?.explanations.find((each) => each.reservoir === name);
       const moved = change.find((each) => each.reservoir === name);
-      const part = (title, ...words) => [h("h3", title), h("p", words)];
       if (handedBack(advice, detail))
         return card(name, null, h("p", marked("critical", HANDED_BACK)));
       if (chosen === ALL)
@@ -143,15 +159,12 @@ function reasons(detail, chosen, system) {
             said.ahead && ` ${ahead(said.ahead)}`,
           ),
           part("Value of water", waterValue(said, system.maximize, detail.price)),
-          part(
-            "Since the last cycle",
-            moved
-              ? shift(moved, dam?.stores)
-              : "There is no plan of the cycle before to compare with.",
-          ),
+          part("Since the last cycle", moved ? shift(moved, dam?.stores) : NO_PLAN_BEFORE),
         ],
       );
     });
+  for (const point of detail.points)
+    if ([ALL, point.name].includes(chosen)) cards.push(atPoint(point, detail, chosen === ALL));
   const step = (new Date(detail.until) - new Date(detail.time)) / 1000;
   const totals =
     summary &&

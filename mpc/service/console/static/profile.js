@@ -7,6 +7,7 @@ import { GATES, TRICKLE, handedBack } from "./words.js";
 const [NARROWEST, WIDEST, GAP] = [176, 700, 20]; // px, of a pool, and between two reaches
 const [CREST, HIGH] = [62, 78]; // px below the top of a pool's own drawing
 const [DAM, FOOT] = [34, 42]; // px: a dam's width, and the height of the ground that holds the flows
+const [DEPTH, STAFF] = [14, 44]; // px, of the river at a point, and of the gauge that stands in it
 const TOLERANCE = 0.02; // m, as the controller's own check allows
 
 export function beyond({ level_m: level, min_level_m: low, max_level_m: high }) {
@@ -16,26 +17,24 @@ export function beyond({ level_m: level, min_level_m: low, max_level_m: high }) 
 }
 
 export function profile(system, status, width) {
-  const all = reaches(system.reservoirs);
+  const places = [...system.reservoirs, ...system.points];
+  const states = [...status.reservoirs, ...status.points];
+  const all = reaches(places);
   const layout = layOut(all, width);
   const figures = all.flatMap((reach) =>
     chunks(reach, layout.across).map((dams) => {
       const pools = dams.map((dam) => ({
         dam,
-        state: status.reservoirs.find(({ name }) => name === dam.name),
-        joins: system.reservoirs.filter(
-          (other) => other.downstream === dam.name && !reach.includes(other),
-        ),
+        isPoint: system.points.includes(dam),
+        state: states.find(({ name }) => name === dam.name),
+        joins: places.filter((other) => other.downstream === dam.name && !reach.includes(other)),
         alarms: status.alarms.filter((alarm) => alarm.reservoir === dam.name && !alarm.cleared),
         failed: status.faults.filter((fault) => fault.reservoir === dam.name),
         out: status.outages.some(
           (outage) =>
             outage.reservoir === dam.name && new Date(outage.starts) <= new Date(status.now),
         ),
-        back: handedBack(
-          status.reservoirs.find(({ name }) => name === dam.name).advice,
-          status.cycle,
-        ),
+        back: handedBack(states.find(({ name }) => name === dam.name).advice, status.cycle),
         pinned: status.pins.some(
           (pin) => pin.reservoir === dam.name && new Date(pin.starts) <= new Date(status.now),
         ),
@@ -94,18 +93,22 @@ function strip(pools, layout) {
     drop,
     height,
   }));
-  const bottom = places.flatMap(({ x, y, face }) => [
+  const bottom = places.flatMap(({ x, y, face }, n) => [
     [x, y + bed],
-    [face, y + bed + 8],
-    [face, y + bed + drop],
+    ...(pools[n].isPoint
+      ? []
+      : [
+          [face, y + bed + 8],
+          [face, y + bed + drop],
+        ]),
   ]);
   const ground = [...bottom, [width, height - FOOT], [width, height], [0, height]].join(" ");
   return svg(
     "svg",
     { width, height, role: "group" },
-    pools.map((pool, n) => water(pool, places[n])),
+    pools.map((pool, n) => (pool.isPoint ? channel : water)(pool, places[n])),
     svg("polygon.ground", { points: ground }),
-    pools.map((pool, n) => dressing(pool, places[n])),
+    pools.map((pool, n) => (pool.isPoint ? staff : dressing)(pool, places[n])),
   );
 }
 
@@ -131,6 +134,16 @@ function water({ state }, place) {
   );
 }
 
+// The river at a point follows its bed, at a depth that says nothing.
+function channel(_, { x, y, size, bed, drop }) {
+  const [from, to] = [y + bed, y + bed + drop];
+  const corners = [x, from - DEPTH, x + size, to - DEPTH, x + size, to, x, from];
+  return [
+    svg("polygon.water", { points: corners.join(" ") }),
+    svg("line.surface", { x1: x, x2: x + size, y1: from - DEPTH, y2: to - DEPTH }),
+  ];
+}
+
 function concern({ state, alarms, failed, back }) {
   if (state.blind) return ["critical", back ? "▲ Handed back" : "▲ Level not known"];
   if (beyond(state)) return ["critical", `▲ ${capital(beyond(state))} its limit`];
@@ -148,21 +161,55 @@ function notes({ dam, state, joins, pinned, out }) {
     out && "outage",
     pinned && "pinned",
     ...flows,
-    !dam.stores && "run of river",
+    dam.stores === false && "run of river",
     ...joins.map(({ name }) => `joined by ${name}`),
   ]
     .filter(Boolean)
     .join(" · ");
 }
 
-// The dam, the limits and the words. All of it is a link to the reservoir's plan.
-function dressing(pool, { x, y, face, size, low, bed, drop, height }) {
-  const { dam, state } = pool;
+// What a dam and a point share. All of it is a link to the plan there.
+function labelled(pool, { x, y, size, height }, [value, kind], foot, ...drawing) {
+  const { name } = pool.dam;
+  const text = (style, at, ...words) => svg(`text.${style}`, { x: x + 8, y: at }, words);
   const [severity, remark] = concern(pool);
-  const [crest, toe] = [y + (dam.stores ? CREST : (HIGH + low) / 2 - 8), y + bed + drop];
-  const text = (kind, at, ...words) => svg(`text.${kind}`, { x: x + 8, y: at }, words);
   const cut = (words, letter, room = Math.floor((size - 12) / letter)) =>
     words.length > room ? `${words.slice(0, room - 1)}…` : words;
+  return svg(
+    "a",
+    { href: `#/plan/${encodeURIComponent(name)}`, class: severity },
+    svg("title", [name, amount(value, kind), remark, notes(pool)].filter(Boolean).join(", ")),
+    svg("rect.reach", { x: x + 1, y: y + 1, width: size - 2, height: height - y - 2 }),
+    drawing,
+    text("name", y + 15, cut(name, 7.4)),
+    text(
+      "level",
+      y + 38,
+      { class: beyond(pool.state) && "critical" },
+      bare(value, kind),
+      svg("tspan", ` ${unit(kind)}`),
+    ),
+    remark && text("remark", y + 55, remark),
+    foot && text("flow", height - 24, foot),
+    text("notes", height - 8, cut(notes(pool), 5.9)),
+  );
+}
+
+function staff(pool, place) {
+  const [{ flow_m3s: flow, stage_m: stage }, { x, y, size, bed, drop }] = [pool.state, place];
+  const [middle, base] = [x + size / 2, y + bed + drop / 2];
+  return labelled(
+    pool,
+    place,
+    [flow, "flow"],
+    stage != null && `Stage ${amount(stage, "level")}`,
+    svg("line.staff", { x1: middle, x2: middle, y1: base, y2: base - STAFF }),
+  );
+}
+
+function dressing(pool, place) {
+  const [{ dam, state }, { x, y, face, low, bed, drop }] = [pool, place];
+  const [crest, toe] = [y + (dam.stores ? CREST : (HIGH + low) / 2 - 8), y + bed + drop];
   // A limit's number goes on the side of its line on which the water's surface is not.
   const limit = (at, value, under) =>
     value != null && [
@@ -174,14 +221,11 @@ function dressing(pool, { x, y, face, size, low, bed, drop, height }) {
       ),
     ];
   const running = "turbine" in dam.gates && state.turbine_m3s != null;
-  return svg(
-    "a",
-    { href: `#/plan/${encodeURIComponent(dam.name)}`, class: severity },
-    svg(
-      "title",
-      [dam.name, amount(state.level_m, "level"), remark, notes(pool)].filter(Boolean).join(", "),
-    ),
-    svg("rect.reach", { x: x + 1, y: y + 1, width: size - 2, height: height - y - 2 }),
+  return labelled(
+    pool,
+    place,
+    [state.level_m, "level"],
+    running && `${amount(state.turbine_m3s, "flow")} · ${amount(state.power_mw, "power")}`,
     limit(HIGH, state.max_level_m, beyond(state) === "above"),
     limit(low, state.min_level_m, beyond(state) !== "below"),
     svg("polygon.dam", {
@@ -192,21 +236,5 @@ function dressing(pool, { x, y, face, size, low, bed, drop, height }) {
         [face, toe],
       ].join(" "),
     }),
-    text("name", y + 15, cut(dam.name, 7.4)),
-    text(
-      "level",
-      y + 38,
-      { class: beyond(state) && "critical" },
-      bare(state.level_m, "level"),
-      svg("tspan", ` ${unit("level")}`),
-    ),
-    remark && text("remark", y + 55, remark),
-    running &&
-      text(
-        "flow",
-        height - 24,
-        `${amount(state.turbine_m3s, "flow")} · ${amount(state.power_mw, "power")}`,
-      ),
-    text("notes", height - 8, cut(notes(pool), 5.9)),
   );
 }

@@ -18,6 +18,7 @@ import {
 } from "./format.js";
 import { starts, violations } from "./plan.js";
 import { plot } from "./plot.js";
+import { shiftHeadings } from "./points.js";
 import { sentence } from "./words.js";
 
 const PATIENCE = 150_000; // ms, a little over the daemon's own limit
@@ -29,14 +30,14 @@ let redraw;
 const KINDS = {
   inflows(system) {
     const [dam, share, extra] = [
-      damSelect(system.reservoirs),
+      damSelect([...system.reservoirs, ...system.points]),
       numberInput({ min: 0, value: 150, required: true }),
       numberInput({ value: 0, required: true }),
     ];
     const typedIn = [unit("flow"), toInner(1, "flow")];
     return {
       element: [
-        field("Reservoir", dam),
+        field(system.points.length ? "Reservoir or point" : "Reservoir", dam),
         row(field("% of the forecast", share), field(`Plus, ${typedIn[0]}`, extra)),
       ],
       read() {
@@ -246,14 +247,20 @@ function outcome({ status, system }) {
         )
       : tile(label, `${number(supposed[key])}${symbol}`, "The real cycle has no plan");
   const missed = supposed.violations.length;
+  const cells = (each, kinds) =>
+    Object.entries(kinds).map(([key, kind]) => signed(bare(each[key], kind)));
   const rows = change.map((each) => [
     each.reservoir,
-    ...[
-      ["first_release_m3s", "flow"],
-      ["level_m", "level"],
-      ["energy_mwh", "energy"],
-      ["spill_m3", "volume"],
-    ].map(([key, kind]) => signed(bare(each[key], kind))),
+    ...cells(each, {
+      first_release_m3s: "flow",
+      level_m: "level",
+      energy_mwh: "energy",
+      spill_m3: "volume",
+    }),
+  ]);
+  const atPoints = asked.answer.point_change.map((each) => [
+    each.point,
+    ...cells(each, { flow_m3s: "flow", peak_flow_m3s: "flow", peak_stage_m: "level" }),
   ]);
   return card(
     "Difference from the real plan",
@@ -287,6 +294,7 @@ function outcome({ status, system }) {
         ],
         rows,
       ),
+    atPoints.length > 0 && table(shiftHeadings(), atPoints),
   );
 }
 

@@ -207,7 +207,7 @@ export function earlier({ message, first_message: first, worst_message: worst })
 }
 
 const OWN_WORD = new RegExp(
-  `^(a message|the|no|fell|in|level|started|there|with|pin|outage|unit|(${GATES.join("|")}|power|inflow) of) `,
+  `^(a message|the|no|fell|in|level|started|there|with|pin|outage|unit|(${GATES.join("|")}|power|inflow|flow) of) `,
 );
 
 // A message may begin with a name, whose case must stay.
