@@ -32,6 +32,10 @@ def print_json(summary: dict[str, Any]) -> None:
     print(json.dumps(summary, indent=2, allow_nan=False))
 
 
+def decimals(value: float | None) -> str:
+    return "-" if value is None else f"{value:z,.2f}"
+
+
 def print_table(
     headers: Sequence[str], rows: Iterable[Sequence[str]], numbers: Sequence[int] = ()
 ) -> None:

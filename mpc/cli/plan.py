@@ -38,11 +38,17 @@ def check(system: SystemFile, json: Json = False) -> None:
         for r in summary["reservoirs"]
     )
     print_table(("Reservoir", "Flows to", "Live hm³", "Head m", "Gates"), rows, numbers=(2, 3))
+    if summary["points"]:
+        say()
+        places = (
+            (p["point"], p["downstream"], "yes" if p["rated"] else "no") for p in summary["points"]
+        )
+        print_table(("Point", "Flows to", "Rating"), places)
     if summary["fits"]:
         say()
         fits = (
             (
-                f["key"].removeprefix("reservoirs."),
+                f["key"].partition(".")[2],
                 str(f["points"]),
                 *(f"{round(f[e], 6):.2g} {f['unit']}" for e in ("error", "bow")),
             )
@@ -51,7 +57,7 @@ def check(system: SystemFile, json: Json = False) -> None:
         print_table(("Table", "Points", "Fit error", "Between points"), fits, numbers=(1, 2, 3))
     say("\nThe paper's assumptions (meeting them does not rule out a second optimum):")
     for a in summary["assumptions"]:
-        keys = [key.removeprefix("reservoirs.") for key in a["broken_by"]]
+        keys = [key.removeprefix("reservoirs.").removeprefix("points.") for key in a["broken_by"]]
         but = ", ".join(keys[:3]) + (f" and {len(keys) - 3} more" if keys[3:] else "")
         say(
             f"  {a['assumption']:4}{'met' if a['met'] else 'not met':8}{a['says']}"
@@ -148,11 +154,14 @@ def _print_plan(plan: "Plan", summary: dict[str, Any], unit: str) -> None:
     rows = (
         (name, *(f"{first[column][r]:,.2f}" for column in columns.values()))
         for r, name in enumerate(plan.reservoirs)
+        if name not in plan.points
     )
     print_table(("First step", *columns), rows, numbers=range(1, len(columns) + 1))
     if plan.units:
         _print_units(plan)
-    for why in plan.explanations:
+    if plan.points:
+        _print_points(plan)
+    for why in (why for why in plan.explanations if why.reservoir not in plan.points):
         held = bound_by(why.binding, (unit for at, unit in plan.units if at == why.reservoir))
         reasons = [f"bound by {held}" if held else "no limit binds now"]
         reasons += [f"next, {why.ahead}"] if why.ahead else []
@@ -178,6 +187,19 @@ def _print_units(plan: "Plan") -> None:
     ]
     if rows:
         print_table(("Reservoir", "Unit", "Flow m³/s", "Power MW"), rows, numbers=(2, 3))
+
+
+def _print_points(plan: "Plan") -> None:
+    from mpc.study.reports.points import planned_points
+    from mpc.system import format_time
+
+    rows = [
+        (own.name, *map(output.decimals, own[1:5]), format_time(own.peak_time))
+        for own in planned_points(plan)
+    ]
+    output.out.print()
+    headers = ("Point", "Flow m³/s", "Stage m", "Peak m³/s", "Peak m", "Peak by")
+    print_table(headers, rows, numbers=range(1, 5))
 
 
 def _certified(certificate: dict[str, Any], has_units: bool) -> str:

@@ -100,6 +100,7 @@ def _print_replay(summary: dict[str, Any]) -> None:
             rows[-1] += [figure(said[name]["water_value_mwh"], 3), limit + share]
     reasons = ["Water value/MWh", "Most often bound by"] if said else []
     print_table(["Reservoir", "MWh", "Spill hm³", "Move m³/s", *reasons], rows, range(1, 5))
+    _print_points(summary)
     say()
     output.print_totals(summary)
     missed = len(summary["violations"])
@@ -113,6 +114,21 @@ def _print_replay(summary: dict[str, Any]) -> None:
     print_skill(summary)
     if "baselines" in summary:
         _print_baselines(summary)
+
+
+def _print_points(summary: dict[str, Any]) -> None:
+    from mpc.study.reports.points import replayed_points
+
+    side = ["Side"] * ("baselines" in summary)
+    keys = ("least_flow_m3s", "peak_flow_m3s", "peak_stage_m")
+    rows = [
+        (own["name"], *(own["title"] for _ in side), *(output.decimals(own[key]) for key in keys))
+        for own in replayed_points(summary)
+    ]
+    if rows:
+        output.out.print()
+        headers = ["Point", *side, "Least m³/s", "Peak m³/s", "Peak stage m"]
+        print_table(headers, rows, range(1 + len(side), len(headers)))
 
 
 def _print_baselines(summary: dict[str, Any]) -> None:

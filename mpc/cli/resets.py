@@ -18,7 +18,7 @@ def accept_level(reservoir: str, db: Db = DB, who: Who = None, why: Why = "") ->
 
 
 def reset_bias(reservoir: str, db: Db = DB, who: Who = None, why: Why = "") -> None:
-    """Forget the bias that has been learnt for a reservoir's inflow."""
+    """Forget the bias that has been learnt for the inflow of a reservoir or a point."""
     _send(db, ("reset_bias", reservoir), who, why)
     out.print(f"The next cycle learns the bias of {reservoir} anew.")
 

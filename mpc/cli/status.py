@@ -8,7 +8,7 @@ import typer
 from mpc.cli.daemon import DB, Db
 from mpc.cli.holds import describe_outage, describe_pin
 from mpc.cli.operator_options import show_time
-from mpc.cli.output import Json, out, print_table
+from mpc.cli.output import Json, decimals, out, print_table
 
 
 def status(db: Db = DB, json: Json = False) -> None:
@@ -52,6 +52,7 @@ def status(db: Db = DB, json: Json = False) -> None:
         rows = [_reservoir(name, row, state["now"]) for name, row in state["reservoirs"].items()]
         print_table(headers, rows, numbers=(1, 3, 4))
         _print_units(state["reservoirs"])
+        _print_points(state["points"])
     return None
 
 
@@ -106,6 +107,18 @@ def _print_units(reservoirs: dict[str, dict[str, Any]]) -> None:
         out.print()
         headers = ["reservoir", "unit", "last step, m3/s", "on or off since", "decided, m3/s"]
         print_table(headers, rows, numbers=(2, 4))
+
+
+def _print_points(points: dict[str, dict[str, Any]]) -> None:
+    keys = ("flow_m3s", "stage_m", "bias_m3s", "planned_flow_m3s")
+    rows = [
+        (name, *(decimals(row[key]) for key in keys), "yes" if row["reading"] else "no")
+        for name, row in points.items()
+    ]
+    if rows:
+        out.print()
+        headers = ["point", "last step, m3/s", "stage, m", "bias, m3/s", "planned, m3/s", "gauged"]
+        print_table(headers, rows, numbers=range(1, 5))
 
 
 def _print_json(content: dict[str, Any]) -> None:

@@ -64,7 +64,7 @@ def write_plan(plan: Plan, path: str | Path, *, branches: bool = False) -> None:
     """As Delft-FEWS PI-XML if the name ends in .xml, and otherwise as CSV."""
     table = plan.branches() if branches and plan.members else plan.table()
     if Path(path).suffix.lower() == ".xml":
-        write_pi_xml(table, path, plan.step)
+        write_pi_xml(table, path, plan.step, plan.points)
     else:
         write_csv(table, path)
 

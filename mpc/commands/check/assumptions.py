@@ -32,6 +32,11 @@ def assumptions(system: System) -> list[Assumption]:
             broken[assumption] += [
                 f"reservoirs.{name}.{key}" for key, it_is in keys.items() if it_is
             ]
+    staged = {goal.point for goal in system.goals if goal.measured == "level"}
+    for name, point in system.points.items():
+        if name in staged and point.rating and len(point.rating.flow) > 2:
+            for assumption in ("LIN", "C2"):
+                broken[assumption].append(f"points.{name}.rating")
     targets: set[tuple[str | None, str]] = set()
     for goal in (goal for goal in system.goals if goal.target is not None):
         if (goal.place, goal.quantity) in targets:

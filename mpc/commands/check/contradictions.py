@@ -34,7 +34,7 @@ def contradictions(system: System, values: Values) -> list[tuple[str, int]]:
         if clash.any() if floor.priority == ceiling.priority else with_limit and clash.all():
             step = int(clash.argmax())
             text = (
-                f"{floor.label} asks for {_a(floor.subject)} of at least {least[step]:g} "
+                f"{floor.label} asks for {_a(system, floor)} of at least {least[step]:g} "
                 f"{floor.unit}, but {ceiling.label} for at most {most[step]:g}"
             )
             same = floor.is_goal and floor.name != ceiling.name and not with_limit
@@ -45,12 +45,15 @@ def contradictions(system: System, values: Values) -> list[tuple[str, int]]:
         if (rule.sense != "max" and asked > high) or (rule.sense != "min" and asked < low):
             reach = f"at most {high:g}" if asked > high else f"no less than {low:g}"
             owner = rule.reservoir or "the cascade"
-            text = f"{rule.label} asks for {_a(rule.subject)} of {asked:g} {rule.unit}"
+            text = f"{rule.label} asks for {_a(system, rule)} of {asked:g} {rule.unit}"
             found.append((f"{text}, but the equipment of {owner} gives {reach}", 0))
     return found
 
 
-def _a(quantity: str) -> str:
+def _a(system: System, rule: Rule) -> str:
+    quantity = rule.subject
+    if rule.reservoir in system.points:
+        quantity = quantity.replace("outflow", "flow").replace("level", "stage")
     return f"{'an' if quantity.startswith('o') else 'a'} {quantity}"
 
 

@@ -38,6 +38,10 @@ class Review:
             "version": self.system.version,
             "covered": self.covered and list(self.covered),
             **{name: table.to_dict("records") for name, table in tables.items()},
+            "points": [
+                {"point": name, "downstream": own.downstream or "", "rated": bool(own.rating)}
+                for name, own in self.system.points.items()
+            ],
             "notes": list(self.notes),
         }
 
@@ -62,9 +66,10 @@ def check(system: System | str | Path) -> Review:
             "downstream": r.downstream or "",
             "live_volume_m3": r.pool.high - r.pool.low if r.pool else 0.0,
             "linear_head_m": site.head if r.turbine or r.pump else 0.0,
-            "gates": "(a point)" if name in system.points else ", ".join(r.gates),
+            "gates": ", ".join(r.gates),
         }
         for site, (name, r) in zip(sites_of(system), system.nodes.items(), strict=True)
+        if name in system.reservoirs
     ]
     met = [
         {"assumption": a.name, "says": a.says, "met": a.met, "broken_by": list(a.broken_by)}

@@ -8,6 +8,7 @@ import numpy as np
 
 from mpc.system.curves import Curve, Surface
 from mpc.system.river import System
+from mpc.system.schema.point import PointNode
 from mpc.system.schema.reservoir import Reservoir
 
 
@@ -22,8 +23,8 @@ class Fit:
 
 def fits(system: System) -> list[Fit]:
     return [
-        Fit(f"reservoirs.{name}.{key}", np.size(table), *_errors(curve, axes, table), unit)
-        for name, reservoir in system.reservoirs.items()
+        Fit(f"{system.key_of(name)}.{key}", np.size(table), *_errors(curve, axes, table), unit)
+        for name, reservoir in system.nodes.items()
         for key, curve, axes, table, unit in _tables(reservoir)
     ]
 
@@ -32,6 +33,8 @@ def _tables(reservoir: Reservoir) -> Iterator[tuple[str, Any, list[Any], Any, st
     """Each table's key, curve, axes, values (with the last axis first) and unit."""
     storage, tail = reservoir.storage, reservoir.tailwater
     turbine, spillway = reservoir.turbine, reservoir.spillway
+    if isinstance(reservoir, PointNode) and (stages := reservoir.rating):
+        yield "rating", stages.curve, [stages.flow], stages.level, "m"
     if storage and storage.level and reservoir.pool:
         yield "storage", reservoir.pool.level, [storage.volume_m3], storage.level, "m"
     if tail and tail.flow:

@@ -1,6 +1,7 @@
 """A plan as Delft-FEWS PI-XML."""
 
 import math
+from collections.abc import Collection
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,18 @@ from mpc.series.io.formats.pi import OWN_ENSEMBLE
 from mpc.system import InputError
 
 _UNITS = {"_m": "m", "_m3s": "m3/s", "_mw": "MW"}
+_AT_POINTS = ("inflow_", "local_inflow_", "level_")
 
 
-def write_pi_xml(table: Any, path: str | Path, step: timedelta | str) -> None:
+def write_pi_xml(
+    table: Any, path: str | Path, step: timedelta | str, points: Collection[str] = ()
+) -> None:
     """Write a tidy plan table: a series for each reservoir, quantity and member.
 
     The reservoir is the `locationId` and the column's name the `parameterId`. Times stay the
     steps' ends, which is where FEWS stamps a mean. Members are numbered from 0 without a gap, as
-    RTC-Tools demands, and keep their names in `longName`.
+    RTC-Tools demands, and keep their names in `longName`. Those of the reservoirs that are `points`
+    have only their flow, their local inflow and, with a rating, their stage.
     """
     import pandas as pd
 
@@ -44,12 +49,15 @@ def write_pi_xml(table: Any, path: str | Path, step: timedelta | str) -> None:
             raise InputError(f"{path}: the times of {reservoir} repeat, or are not steps apart")
         moments = [_moment(time) for time in rows["time"]]
         index = members.get(str(member))
+        at_point = reservoir in points
         for column, unit in units.items():
+            if at_point and not (column.startswith(_AT_POINTS) and rows[column].notna().any()):
+                continue
             series = SubElement(root, "series")
             header = SubElement(series, "header")
             # The schema fixes the order.
             for tag, content in {
-                "type": "instantaneous" if column.endswith("level_m") else "mean",
+                "type": "instantaneous" if column.endswith("level_m") and not at_point else "mean",
                 "locationId": str(reservoir),
                 "parameterId": column,
                 **({"ensembleId": OWN_ENSEMBLE, "ensembleMemberIndex": index} if index else {}),

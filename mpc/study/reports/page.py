@@ -41,6 +41,7 @@ def write_page(template: str, path: str | Path, view: View, **context: Any) -> N
         "value_label": value_label,
         "when": lambda time: view.stamps([parse_time(time)])[0][:16].replace("T", "\u00a0"),
         "amount": partial(_amount, view),
+        "stage": partial(_stage, view),
         "volume": partial(_volume, view),
         "packed": _packed,
     }
@@ -61,6 +62,11 @@ def _script() -> Iterator[Markup]:
 def _amount(view: View, value: float, unit: str) -> str:
     symbol, size = view.unit(_KINDS[unit]) if unit in _KINDS else (unit, 1.0)
     return f"{figure(value / size, 3)}\u00a0{symbol}"
+
+
+def _stage(view: View, level: float | None) -> str:
+    symbol, size = view.unit("level")
+    return "–" if level is None else f"{level / size:,.2f}\u00a0{symbol}"
 
 
 def _volume(view: View, m3: float) -> str:

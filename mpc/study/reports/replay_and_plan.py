@@ -13,13 +13,14 @@ from mpc.study.replay import recorded
 from mpc.study.replay.cycle_log import Spread
 from mpc.study.reports import wording
 from mpc.study.reports.page import Plot, write_page
+from mpc.study.reports.points import planned_points, replayed_points
 from mpc.system import System, format_time
 
 _MOST_DETAIL = 200_000  # rows; a longer run keeps only means and extremes in its report
 _SERIES_A_ROW = 5  # about so many are drawn from a reservoir's row, and one from a unit's
 _MOST_LEVELS = 8  # in the overview
 _MOST_UNITS = 12  # likewise
-_OWN_PANELS = ("level", "release", "units", "spill", "power", "water_value")
+_OWN_PANELS = ("level", "release", "units", "spill", "flow", "power", "water_value")
 
 
 def write_replay_report(
@@ -44,6 +45,7 @@ def write_replay_report(
         spread=spread,
         spread_at=widest and format_time(widest.start),
         wording=wording,
+        points=replayed_points(summary),
         recorded=any(name.startswith("recorded_") for name in trajectory),
         caveat=recorded.CAVEAT,
     )
@@ -73,6 +75,7 @@ def write_plan_report(
         plots=_Plots(
             system, plan.table(), outlook, view, plan.unit_schedule() if plan.units else None
         ),
+        points=planned_points(plan),
         deformation=deformed,
         stages=[] if deformation is None else _stages(system, deformation),
     )
@@ -99,6 +102,7 @@ class _Plots:
     def cascade(self) -> Plot:
         pools = sum(r.pool is not None for r in self.system.reservoirs.values())
         panels = ("level", "power", "price")[pools > _MOST_LEVELS :]
+        panels += ("flow",) * (len(self.system.points) <= _MOST_LEVELS)
         return self.draw(
             None, (*panels, "units") if len(self.system.units) <= _MOST_UNITS else panels
         )

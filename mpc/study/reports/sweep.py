@@ -51,6 +51,9 @@ def write_study_report(
         failed=[run for run in runs if "error" in run[2]],
         remarks=Counter(line for *_, outcome in done for line in remarks(outcome)),
         priced=any("revenue" in outcome for outcome in outcomes),
+        peaks={
+            name: f"{name}.peak_flow_m3s" for each in outcomes for name in each.get("points", ())
+        },
         has_units="starts" in results,
     )
 

@@ -4,7 +4,7 @@ import glob
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import product
@@ -14,11 +14,11 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from mpc.common.errors import suggest
-from mpc.common.units import parse_duration, parse_zone
+from mpc.common.units import format_duration, parse_duration, parse_zone
 from mpc.optimize import SolverChoice
 from mpc.series import MODES
 from mpc.study.replay.baselines import check_controller
-from mpc.study.sweep.task import Task, file_entries
+from mpc.study.sweep.task import Task, file_entries, with_terms
 from mpc.system import InputError, System, build_system, format_time
 from mpc.system.load import read_toml, validate
 from mpc.system.river import Control
@@ -239,19 +239,39 @@ class _Maker:
 
 def _alter_inflows(system: System, document: dict[str, Any], settings: dict[str, Any]) -> None:
     scale, seed = settings.get("inflow_scale", 1), settings.get("synthetic", False)
-    sources = {}
-    for name, reservoir in system.reservoirs.items():
-        table, inflow = document["reservoirs"][name], reservoir.inflow
-        if isinstance(inflow, str):  # a rule curve may be written in place
-            sources[inflow] = document.get("series", {}).get(inflow, table["inflow"])
+    series, sources = document.get("series", {}), {}
+    for name, node in system.nodes.items():
+        table = document["points" if name in system.points else "reservoirs"][name]
+        if isinstance(inflow := node.inflow, str):  # a rule curve may be written in place
+            sources[inflow] = series.get(inflow, table["inflow"])
         elif scale != 1:
             table["inflow"] = inflow * scale
-    records = [source for source in sources.values() if "file" in source]
+    parts = (sources.get(name) or series.get(name, {}) for name in with_terms(system, sources))
+    records = [source for source in parts if "file" in source]
     if seed is not False and not records:
         raise InputError(f"{system.path}: synthetic needs an inflow that is read from a file")
     history = document.get("water_values", {}).get("history", {})
     longer = [source for name, source in history.items() if name in sources]
     for source in (*sources.values(), *longer) if scale != 1 else ():
         source["scale"] = source.get("scale", 1) * scale
+    if scale not in (0, 1):
+        _unscale_terms(system, series, sources, scale)
     for source in records if seed is not False else ():
         source["synthetic"] = seed
+
+
+def _unscale_terms(
+    system: System, series: dict[str, Any], scaled: Collection[str], scale: float
+) -> None:
+    """A local inflow is often a total less the inflows above, which must not be scaled twice."""
+    for name, source in system.series.items():
+        for key in ("add", "subtract"):
+            if terms := getattr(source, key):
+                series[name][key] = [
+                    {
+                        "series": term.series,
+                        "lag": format_duration(term.lag),
+                        "scale": term.scale / (scale if term.series in scaled else 1),
+                    }
+                    for term in terms
+                ]

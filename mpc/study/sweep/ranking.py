@@ -31,6 +31,7 @@ _MISSES = (
 
 def tabulate(design: Design, outcomes: Sequence[Outcome]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row per run, and a row per run and missed rule. With no timings, they repeat exactly."""
+    outcomes = list(map(_with_points, outcomes))
     rows, misses, measures = [], [], _measures(outcomes)
     for number, (trial, outcome) in enumerate(zip(design.trials, outcomes, strict=True), start=1):
         settings = {factor: _cell(value) for factor, value in trial.settings.items()}
@@ -61,6 +62,7 @@ def rank(design: Design, outcomes: Sequence[Outcome]) -> tuple[list[dict[str, An
 
     One that lacks a condition which the others have is listed last, with no rank.
     """
+    outcomes = list(map(_with_points, outcomes))
     choices = [factor for factor in design.factors if factor not in CONDITIONS]
     chances = [factor for factor in design.factors if factor in CONDITIONS]
     choices, chances = (choices, chances) if choices else (chances, [])
@@ -118,7 +120,22 @@ def label(settings: dict[str, Any]) -> str:
 
 
 def _measures(outcomes: Sequence[Outcome]) -> tuple[str, ...]:
-    return MEASURES + _UNIT_MEASURES * any("starts" in outcome for outcome in outcomes)
+    of_units = _UNIT_MEASURES * any("starts" in outcome for outcome in outcomes)
+    return (*MEASURES, *of_units, *{key: None for each in outcomes for key in _at_points(each)})
+
+
+def _at_points(outcome: Outcome) -> dict[str, float]:
+    """Such as `town.peak_flow_m3s`. A point without a rating has no stage."""
+    return {
+        f"{name}.{key}": value
+        for name, own in outcome.get("points", {}).items()
+        for key, value in own.items()
+        if value is not None or key != "peak_stage_m"
+    }
+
+
+def _with_points(outcome: Outcome) -> Outcome:
+    return outcome | _at_points(outcome)
 
 
 def _short(key: str, keys: Iterable[str]) -> str:

@@ -4,7 +4,7 @@ import glob
 import hashlib
 import json
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -46,9 +46,18 @@ class Task:
         return hashlib.sha256(repr(replace(self, path="")).encode()).hexdigest()[:32]
 
 
+def with_terms(system: System, names: Iterable[str]) -> list[str]:
+    """These series, and all that their sums are made of."""
+    found = list(dict.fromkeys(names))
+    for name in found:  # it grows
+        terms = system.series[name].terms if name in system.series else ()
+        found += dict.fromkeys(term.series for term in terms if term.series not in found)
+    return found
+
+
 def file_entries(system: System, document: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """The document's tables that name a file which a run reads."""
-    for name in {**system.signals, **true_system(system).signals}:
+    for name in with_terms(system, {**system.signals, **true_system(system).signals}):
         source = document.get("series", {}).get(name, {})
         if isinstance(source.get("archive"), str):
             source["archive"] = {"file": source["archive"]}
