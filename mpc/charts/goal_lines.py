@@ -20,7 +20,6 @@ def mean_name(rule: Rule, step: timedelta) -> str:
     return f"{format_duration(rule.window * step)} mean"
 
 
-def bound_name(rule: Rule, name: str, step: timedelta) -> str:
+def bound_name(rule: Rule, name: str) -> str:
     short = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
-    terms = ["or inflow"] * rule.or_inflow + [mean_name(rule, step)] * bool(rule.window)
-    return f"{short} ({', '.join(terms)})" if terms else short
+    return short + (" (mean)" if rule.window else " (or inflow)" if rule.or_inflow else "")

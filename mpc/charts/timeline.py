@@ -181,7 +181,7 @@ def _rules(
         name = "rule curve" if rule.at_end and isinstance(rule.value, str) else name
         colour = SAND if rule.is_goal or rule.at_end else INK
         dash = "dashdot" if rule.is_goal else "4px,2px" if rule.at_end else "dash"
-        shown = bound_name(rule, name, tracer.step)
+        shown = bound_name(rule, name)
         for trace in tracer.line(shown, kind, bound, colour, width=1, dash=dash, banded=False):
             traces.append(trace | {"showlegend": shown not in named, "legendgroup": text(name)})
             named.add(shown)

@@ -32,5 +32,5 @@ def test_a_point_shows_its_flow_and_with_a_rating_its_stage(tmp_path):
 def test_a_daily_mean_or_the_inflow_is_judged_as_such(tmp_path):
     figure = draw(tmp_path, [0, 60, 60, 0, 30], 50, reservoirs=["upper"], panels=["release"])
     assert named(figure, "3h mean")[0]["y"][1:] == [None, None, 40, 40, 30]
-    assert named(figure, "Fish (or inflow, 3h mean)")[0]["y"][1:] == [None, None, 40, 40, 40]
+    assert named(figure, "Fish (mean)")[0]["y"][1:] == [None, None, 40, 40, 40]
     assert [(t["x"], t["y"]) for t in named(figure, "missed")] == [(["2024-01-01T05:00:00"], [30])]
