@@ -52,13 +52,13 @@ def test_a_gauges_file_and_a_forecast_reach_the_cycle(tmp_path, url, clock, comm
         rig.automatic().step(0)
         files = {
             "town.level.csv": "time,stage (cm)\n2024-01-01T00:30Z,1110\n2024-01-01T01:00Z,1110",
-            "side.csv": "time,side\n2024-01-01T01:00Z,15\n2024-01-02T01:00Z,15",
+            "side.csv": "time,side\n2024-01-01T01:00Z,9\n2024-01-02T01:00Z,9",
         }
         for name, content in files.items():
             (tmp_path / name).write_text(content)
         rig.at(1)
-        import_files(*(tmp_path / name for name in files), db=url)
-        assert rig.step(1).inputs.outlook.at(0, "side") == 15
+        import_files(*(tmp_path / name for name in files), db=url, issued=START)
+        assert rig.step(1).inputs.outlook.at(0, "side") == 9
         metric = rig.daemon.health.registry.get_sample_value
         assert metric("headrace_point_stage_meters", {"point": "town"}) == pytest.approx(11.1)
         assert metric("headrace_level_meters", {"reservoir": "town"}) is None

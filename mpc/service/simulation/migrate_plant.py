@@ -6,7 +6,7 @@ from mpc.system import NO_FLOW, GateFlows, System
 from mpc.system.schema.fields import ValueOf
 from mpc.system.schema.routing import Route
 from plant_sim import Plant, PlantState
-from plant_sim.reach import Reach, steady
+from plant_sim.reach import Reach, carry, steady
 
 
 def migrate_plant(
@@ -38,8 +38,8 @@ def _reaches(
             entering = passed.get(name, arriving[way.source] + value_of(point.inflow))
         else:
             entering = gates.get(name, NO_FLOW)[way.flow]
-        arriving[way.target] += entering
         reaches[way] = kept.get(_named(new, way), steady(way, entering))
+        arriving[way.target] += carry(way, reaches[way], entering)[0]
     return tuple(reaches[way] for way in new.routes)
 
 
