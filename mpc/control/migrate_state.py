@@ -31,9 +31,11 @@ def migrate_state(old: System, new: System, previous: ControllerState) -> Contro
         inflow[r], losses[r] = last.inflow[was], last.losses[was]
         state.outflow[r], state.power[r] = before.state.outflow[was], before.state.power[was]
         state.turbine[r] = before.state.turbine[was]
+        if name in new.reservoirs and name in old.points:
+            flows[r] = _within(reservoir, NO_FLOW | {"turbine": state.outflow.item(r)})
         if pool and reservoir.pool:
             state.volume[r] = reservoir.pool.volume(pool.level(before.state.volume.item(was)))
-        if bool(pool) == bool(reservoir.pool):
+        if bool(pool) == bool(reservoir.pool) and (name in old.points) == (name in new.points):
             # A volume that was read means something else under another storage curve.
             gauges[r] = before.gauges[was]._replace(
                 scatter=before.gauges[was].scatter._replace(volume=None)
@@ -42,9 +44,12 @@ def migrate_state(old: System, new: System, previous: ControllerState) -> Contro
             gauges[r] = gauges[r]._replace(
                 bias=0.0, bias_before=0.0, repeats=0, drift=0.0, frozen=False
             )
-    arriving = before.state.arriving
-    if not same_reaches(old, new):  # take the last flows to have been steady
-        arriving = steady_transit(new, flows, state.outflow)
+    # In a reach that has changed, the last flows are taken to have been steady.
+    arriving = steady_transit(new, flows, state.outflow)
+    for r, name in enumerate(new.names):
+        if name in old.nodes and _reaches(old, name) == _reaches(new, name):
+            kept = before.state.arriving[: len(arriving), old.names.index(name)]
+            arriving[: len(kept), r] = kept
     times = dict(zip(old.unit_names, before.state.units, strict=True))
     units = np.array(list(map(times.get, new.unit_names, state.units)))
     bias = np.array([gauge.bias for gauge in gauges])
@@ -62,8 +67,10 @@ def migrate_state(old: System, new: System, previous: ControllerState) -> Contro
     return ControllerState(expectation, schedule=previous.schedule if fits else None)
 
 
-def same_reaches(old: System, new: System) -> bool:
-    return (old.names, old.routes, old.control.step) == (new.names, new.routes, new.control.step)
+def _reaches(system: System, name: str) -> set[tuple[object, ...]]:
+    """Those that lead to it."""
+    own = (way for way in system.routes if system.names[way.target] == name)
+    return {(system.names[w.source], w.flow, w.delay, w.k, w.x, system.control.step) for w in own}
 
 
 def _sources(system: System, name: str) -> tuple[object, ...]:

@@ -40,7 +40,8 @@ def test_beyond_loopback_only_the_page_itself_needs_no_token(make_site, connect)
     for url in (*routes(site, "get"), f"{ROOT}/openapi.json"):
         assert stranger.get(url).status_code == 401, url
         given = {"time": "2024-01-01T12:00"}
-        assert known.get(url, params=given, headers={"host": "dam:80"}).status_code == 200, url
+        status = known.get(url, params=given, headers={"host": "dam:80"}).status_code
+        assert status == (404 if "unit-schedule" in url else 200), url  # this river has no units
     assert [stranger.get(ROOT + p).status_code for p in ("/", "/static/main.js")] == [200, 200]
     assert stranger.get(f"{ROOT}/static/..%2Ftokens.py").status_code == 404
 

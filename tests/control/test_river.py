@@ -8,6 +8,7 @@ import pytest
 import mpc
 from mpc.control import Controller
 from mpc.control.estimation.estimator import estimate_state
+from mpc.control.migrate_state import migrate_state
 from mpc.optimize import SolveError
 from mpc.system import Reading
 from tests.control.loop import run_loop
@@ -138,3 +139,25 @@ def test_the_rule_cuts_spill_before_the_turbine(tmp_path):
     assert [loop.orders(gate, "a")[0] for gate in ("turbine", "spill")] == pytest.approx(
         [100, 20], abs=1e-3
     )
+
+
+def test_a_stage_that_cannot_be_is_never_believed(tmp_path):
+    def missing_code(step, received):
+        own = [r for r in received.readings if r.quantity != "flow"]
+        return {"readings": [*own, Reading(START + step * HOUR, "town", "level", -9999.0)]}
+
+    loop = unforecast(tmp_path, edit=missing_code)
+    assert ("town", "level", "out_of_range") in loop.flags()
+    assert not loop.gauge("bias", "town").any()
+
+
+def test_a_reload_keeps_the_water_in_the_reaches_that_stay(tmp_path):
+    content = above_town(6, **REACH)
+    old = on_disk(tmp_path, content)
+    state = run_loop(old, 3).cycles[-1].state
+    content["points"]["town"] = {"downstream": "weir", "travel_time": "1h"}
+    content["points"]["weir"] = {}
+    after = migrate_state(old, on_disk(tmp_path, content), state).expectation.estimate.state
+    before = state.expectation.estimate.state
+    assert after.arriving[:, 1].tolist() == before.arriving[:, 1].tolist()
+    assert after.arriving[:2, 2].tolist() == [before.outflow[1], 0]

@@ -224,3 +224,11 @@ def test_with_no_time_left_the_plan_is_still_runnable():
 def test_an_impossible_unit_is_refused_with_the_cause(keys, cause):
     with pytest.raises(mpc.InputError, match=cause):
         build_system(document(plant(unit("b"), unit(**keys))))
+
+
+def test_units_of_constant_efficiency_have_a_bound():
+    """Their losses are then only rounding."""
+    for seed in range(5):
+        prices = np.random.default_rng(seed).uniform(10, 90, 8)
+        content = document(plant(unit(count=2, max_flow=45, min_flow=15), inflow=30), 8, price="p")
+        assert plan_of(content, {"p": prices}, effort=Effort(bound=True)).certificate.gap < 0.02

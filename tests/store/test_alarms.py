@@ -45,7 +45,8 @@ def test_an_upgrade_makes_up_no_first_text(url):
     with store.open_database(url, create=True) as db, db.writing() as connection:
         config = configuration()
         config.attributes["connection"] = connection
-        connection.exec_driver_sql("DROP VIEW current_setpoints")
+        for view in ("current_unit_setpoints", "unit_setpoints", "current_setpoints"):
+            connection.exec_driver_sql(f"DROP VIEW {view}")
         for table in (*store.tables.metadata.tables, "alembic_version"):
             connection.exec_driver_sql(f"DROP TABLE {table}")
         command.upgrade(config, "0001")

@@ -69,7 +69,7 @@ def balance_since(
         step, unit_faults = check_units(step, flags) if system.units else (step, [])
         flows, balance = _as_metered(step, state, last.losses)
         if system.points:
-            meter_inflows(system, state.arriving, flows, meters, inflow, gauges, flags)
+            meter_inflows(system, state.arriving, flows, meters, inflow, gauges, flags, time)
             flows, balance = _as_metered(step, state, last.losses)
         state, sent = _moved_on(state, balance, seconds), [None] * len(flows)
         passed.append((step, flows, balance, state))

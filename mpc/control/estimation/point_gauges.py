@@ -1,6 +1,7 @@
 """A gauge at a point corrects the flow there, and so all that is under way below it."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 import numpy as np
 
@@ -36,6 +37,7 @@ def meter_inflows(
     inflow: list[float],
     gauges: list[Gauge],
     flags: list[Flag],
+    time: datetime,
 ) -> None:
     """Set each point's local `inflow` to what its gauge reads beyond the water that arrives.
 
@@ -53,4 +55,5 @@ def meter_inflows(
             flags.append(Flag(system.names[r], "flow", "spike", detail))
         else:
             inflow[r] += error
+            gauges[r] = gauges[r]._replace(believed=time)
         gauges[r] = gauges[r]._replace(jump=error * system.control.seconds * far)

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 from mpc.control.estimation.estimate import Flag
 from mpc.system import GATES, Reading, Reservoir, System, format_time
+from mpc.system.schema.point import PointNode
 
 _CLOCK_SKEW = timedelta(minutes=1)
 
@@ -76,6 +77,9 @@ def _in_range(reservoir: Reservoir, quantity: str, value: float) -> bool:
     """Wide on purpose: a real level beyond its limits is the reading that matters most."""
     pool = reservoir.pool
     if quantity in reservoir.levels:
+        if isinstance(reservoir, PointNode) and reservoir.rating:
+            low, high = reservoir.rating.level[0], reservoir.rating.level[-1]
+            return low - 1.0 - (high - low) / 2 <= value <= high + max(high - low, 10.0)
         if pool is None:
             return math.isfinite(value)
         low, high = pool.level(pool.empty), pool.level(pool.high)

@@ -14,6 +14,7 @@ from mpc.system import Array
 
 _FAR = 1e6  # scaled; it stands in for the missing bound of a variable that only costs
 _MANY_ROWS = 30_000  # from here on, the interior-point method beats the simplex method
+_NOISE = 1e-9  # a range so narrow is rounding, and a share of it would mean nothing
 _ROOM = 1e-6  # scaled; ten times the tolerance of HiGHS
 _INFEASIBLE = 2  # SciPy's status
 
@@ -37,7 +38,7 @@ class Program:
 
     def variable(self, low: Array, high: Array, reference: Array, integer: bool = False) -> Affine:
         """It is kept as a share of its range, which scales it well."""
-        width, count = high - low, len(low)
+        width, count = np.where(high - low > _NOISE, high - low, 0.0), len(low)
         share = np.divide(reference - low, width, out=np.zeros(count), where=width > 0)
         new = len(self.low) + np.arange(count)
         self.low, self.high = np.append(self.low, 0 * width), np.append(self.high, width > 0)

@@ -88,7 +88,7 @@ def _obstacles(
         return not then, not before, obstacle.is_nature, -obstacle.pressure.max()
 
     names = dict.fromkeys(each.name for each in sorted(found, key=rank))
-    return tuple(names)[:4] or ("too little water",)
+    return tuple(names)[:4] or (f"too {'much' if row.rule.sense == 'max' else 'little'} water",)
 
 
 def _bounds(conditions: Conditions, problem: Problem, solution: Solution) -> Iterator[_Obstacle]:

@@ -160,7 +160,7 @@ class CycleLog:
             if name not in self._spreads:
                 self._spreads[name] = np.full(self._binding.shape, np.nan)
             self._spreads[name][step] = columns[name][0]
-        width = float((columns["level_max_m"] - columns["level_min_m"]).sum())
+        width = float(np.nansum(columns["level_max_m"] - columns["level_min_m"]))
         if self.widest is None or width > self.widest.width:
             self.widest = Spread(width, plan.start, columns, outlook)
 

@@ -45,6 +45,6 @@ class Movement:
                     ),
                     "plan_change_m3s": changes[r],
                 }
-                for r, name in enumerate(self.system.names)
+                for r, name in enumerate(self.system.reservoirs)
             },
         }
