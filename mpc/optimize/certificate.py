@@ -30,9 +30,8 @@ class Certificate:
         return fine and not self.critical_points
 
     def with_bound(self, bound: float, value: float) -> "Certificate":
-        return replace(
-            self, bound=bound, gap=max(bound - value, 0.0) / abs(value) if value else None
-        )
+        bound = max(bound, value)  # where the plan is the best, they differ by rounding
+        return replace(self, bound=bound, gap=(bound - value) / abs(value) if value else None)
 
     def as_dict(self) -> dict[str, Any]:
         lists = {key: list(value) for key, value in vars(self).items() if isinstance(value, tuple)}

@@ -57,7 +57,10 @@ class Program:
         places = (np.tile(np.arange(count), len(where)), where.ravel())
         matrix = sparse.csr_array(((coefficients / size).ravel(), places), (count, len(self.low)))
         matrix.eliminate_zeros()
-        self._blocks.append(Rows(matrix, *((x - value.constant) / size for x in (low, high))))
+        # A row that is all rounding errors would cut off plans at random.
+        real = np.abs(coefficients).max(axis=0) > 10 * _NOISE
+        limits = (((x - value.constant) / size)[real] for x in (low, high))
+        self._blocks.append(Rows(matrix[np.flatnonzero(real)], *limits))
 
     def require_softly(self, rows: Rows) -> Affine:
         """Returns the slacks by which the rows may be missed."""
