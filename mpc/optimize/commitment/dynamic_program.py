@@ -178,25 +178,27 @@ def _extend(
     mean = volume + o.start_share * (before - volume)
     power *= s.head[t, 0] + s.head[t, 1] * mean + s.head[t, 2] * outflow
 
+    kept = volume * o.stores
+    value += s.prices[t, 0] * power + s.prices[t, 1] * turbine + s.prices[t, 2] * pump
+    value += s.prices[t, 3] * spill + s.prices[t, 4] * kept
+    bands, worth = labels.value.shape[2], s.water_value[t] * kept
+    place = (kept - s.volume[t]) / o.band + bands / 2
+    to = int(min(max(place, 0.0), bands - 1.0))
+    outside = abs(place - to - 0.5)  # of all the bands, if that is over a half
+    worth -= o.margin * outside / bands * (outside > 0.5)
+    if value + worth <= labels.score[1 - now, after, to]:
+        return  # most end here, before their misses are counted
+
     reached = (s.others[t, 0] + turbine, outflow, power, volume, power, s.others[t, 2] + pump)
     for k in range(QUANTITIES):
-        miss = max(low[k] - reached[k], reached[k] - high[k])
-        miss -= o.power_tolerance if k == POWER or k == CASCADE else 0.0  # noqa: SIM109
+        tolerance = o.power_tolerance * ((k == POWER) + (k == CASCADE))
+        miss = max(low[k] - reached[k], reached[k] - high[k]) - tolerance
         value -= o.weights[k] * max(miss, 0.0)
-    volume *= o.stores
-    value += s.prices[t, 0] * power + s.prices[t, 1] * turbine + s.prices[t, 2] * pump
-    value += s.prices[t, 3] * spill + s.prices[t, 4] * volume
-
-    bands, score = labels.value.shape[2], value + s.water_value[t] * volume
-    place = (volume - s.volume[t]) / o.band + bands / 2
-    to = int(min(max(place, 0.0), bands - 1.0))
-    score -= (
-        o.margin * (abs(place - to - 0.5) > 0.5) * abs(place - to - 0.5) / bands
-    )  # out of range
-    if score > labels.score[1 - now, after, to]:
-        labels.score[1 - now, after, to], labels.value[1 - now, after, to] = score, value
+    if value + worth > labels.score[1 - now, after, to]:
+        labels.score[1 - now, after, to], labels.value[1 - now, after, to] = value + worth, value
         for k in range(QUANTITIES):
-            labels.last[1 - now, after, to, k] = volume if k == VOLUME else reached[k]
+            labels.last[1 - now, after, to, k] = reached[k]
+        labels.last[1 - now, after, to, VOLUME] = kept
         source, taken = labels.source[t, after, to], labels.taken[t, after, to]
         source[0], source[1], source[2] = state, band, mode
-        taken[0], taken[1], taken[2], taken[3] = flow, spill, volume, power
+        taken[0], taken[1], taken[2], taken[3] = flow, spill, kept, power

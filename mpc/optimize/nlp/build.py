@@ -78,7 +78,8 @@ def build_problem(template: Problem, conditions: Conditions) -> tuple[Problem, f
     if layout.branches > 1:  # a shared decision bears the costs of all its branches
         costs = layout.variables(problem.linear).ravel()
         problem.linear[:] = np.bincount(layout.owner.ravel(), costs, layout.size)
-        unused = np.setdiff1d(np.arange(layout.past, layout.unknowns), layout.owner)
+        own = np.arange(layout.past, layout.unknowns)
+        unused = own[own != layout.owner.ravel()]
         problem.low[unused] = problem.high[unused] = 0.0
     return problem, money
 

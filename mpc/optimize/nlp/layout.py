@@ -119,8 +119,8 @@ class AtEveryNode:
 
     def __call__(self, inputs: Array, parameters: Array, theta: float) -> Array:
         """By node and output."""
-        self._arguments[0][:] = inputs.T
-        self._arguments[1][:] = parameters.reshape(len(parameters), -1).T
-        self._arguments[2][:] = theta
+        self._arguments[0].T[:] = inputs
+        self._arguments[1].T[:] = parameters.reshape(len(parameters), -1)
+        self._arguments[2].fill(theta)
         self._run()
         return self._result.copy()

@@ -32,7 +32,7 @@ def set_objective(problem: Problem, conditions: Conditions) -> float:
     paid[:, :steps] = price * (weights * (earning / money))
     paid[:, steps:] = 0.0
     costs = layout.variables(problem.linear)[..., :steps]
-    for number, ((_, source), last, share, receiver) in stage.water_left:
+    for number, ((_, source), last, share, receiver) in stage.water_left if any(left) else ():
         if left[receiver]:
             ratio = stage.sites[source].flow / stage.sites[receiver].flow
             costs[number, :, -last:] -= share * (left[receiver] * (weights / money) * ratio)

@@ -17,10 +17,11 @@ def unmet_losses(conditions: Conditions, solution: Solution) -> Array | None:
     """A new `Conditions.unmet`, or None if the last one will do."""
     system, steps = conditions.system, conditions.outlook.steps
     empty = [r.pool.empty if r.pool else 0.0 for r in system.by_index]
-    lacking = (empty - solution.output("volume")[:, :steps]) / system.control.seconds
-    least = MISS * np.array(system.nominal_flows)
-    if not (lacking > least).any():
+    lacking = np.subtract(empty, solution.output("volume")[:, :steps])
+    if lacking.max() <= 0:
         return None
+    lacking /= system.control.seconds
+    least = MISS * np.array(system.nominal_flows)
     lacking = np.diff(np.maximum.accumulate(lacking.clip(0), axis=1), axis=1, prepend=0.0)
     losses = solution.output("evaporation")[:, :steps] - conditions.supply
     more = np.minimum(lacking, losses.clip(0))  # the rest is a pinned flow, which stands

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -84,7 +85,7 @@ class Search:
 
 
 def _longest_step(path: Path) -> float | None:
-    return None if path.thetas[0] else float(np.diff(path.thetas).max(initial=0.0))
+    return None if path.thetas[0] else max((b - a for a, b in pairwise(path.thetas)), default=0.0)
 
 
 def _ends_at(path: Path, solution: Solution) -> bool:

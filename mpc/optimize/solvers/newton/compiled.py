@@ -77,4 +77,11 @@ def compiled(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """For a function that only compiled code calls."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def without_dispatch(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """Its machine code for arguments of just these types, which are then no longer checked."""
+    if numba.config.DISABLE_JIT:
+        return cast(Callable[..., Any], function)
+    return cast(Callable[..., Any], function.compile(tuple(map(numba.typeof, arguments))))

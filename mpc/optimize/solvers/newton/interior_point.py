@@ -138,6 +138,8 @@ def _correct_inertia(
             return 4 * delta, extended
         else:
             delta = max(4 * delta, _FIRST_SHARE * enough)
+            extended = extended and delta < _ROUNDING_DELTA
+            rounding = rounding and delta < _ROUNDING_DELTA
     return math.inf, extended
 
 

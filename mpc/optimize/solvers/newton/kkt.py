@@ -110,17 +110,17 @@ def kkt_error(w: Workspace, v: Array, bounds: int, pairs: int, mu: float) -> tup
     dual = primal = complementarity = products = largest = size = 0.0
     for k in range(bounds):
         residual[w.entry[k]] -= w.sign[k] * w.z[k]
-    for k in range(bounds, pairs):
-        i = w.entry[k]
-        residual[i] += w.sign[k] * w.s[k]
-        size = max(size, w.s[k])
-        slope = w.weight[k] * (1 + w.spread[k] * w.s[k])
-        miss = abs(slope + w.sign[k] * v[i] - w.z[k])
-        if miss > dual * (1 + slope):
-            dual = miss / (1 + slope)
-    for k in range(pairs):
         products += w.s[k] * w.z[k]
         complementarity = max(complementarity, abs(w.s[k] * w.z[k] - mu))
+    for k in range(bounds, pairs):
+        i, s, z = w.entry[k], w.s[k], w.z[k]
+        residual[i] += w.sign[k] * s
+        size, products = max(size, s), products + s * z
+        complementarity = max(complementarity, abs(s * z - mu))
+        slope = w.weight[k] * (1 + w.spread[k] * s)
+        miss = abs(slope + w.sign[k] * v[i] - z)
+        if miss > dual * (1 + slope):
+            dual = miss / (1 + slope)
     for i in range(w.unknowns):
         dual = max(dual, abs(residual[i]) * w.free[i])
         size = max(size, abs(v[i]))

@@ -43,9 +43,9 @@ def analyse(size: int, first: Index, second: Index, after: Index) -> tuple[Matri
 
     Unknown i is not eliminated before `after[i]`. Also returns each entry's place in `values`.
     """
-    keys = np.unique(
-        np.concatenate([first * size + second, second * size + first, np.arange(size) * (size + 1)])
-    )
+    entries = [first * size + second, second * size + first, np.arange(size) * (size + 1)]
+    keys = np.sort(np.concatenate(entries))
+    keys = keys[np.diff(keys, prepend=-1) > 0]  # np.unique hashes, which takes ten times as long
     starts = np.searchsorted(keys, np.arange(size + 1) * size)
     pattern = casadi.Sparsity(size, size, starts.tolist(), (keys % size).tolist())
     rank = np.argsort(pattern.amd()).astype(float)

@@ -1,10 +1,14 @@
 """Set the compiled loop up for one layout."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from mpc.optimize.nlp.layout import Layout
 from mpc.optimize.nlp.problem import FLAT, Attempt, Point, Problem
 from mpc.optimize.solvers.newton import ldl
+from mpc.optimize.solvers.newton.compiled import without_dispatch
 from mpc.optimize.solvers.newton.interior_point import iterate
 from mpc.optimize.solvers.newton.kkt import Data, Workspace
 from mpc.optimize.solvers.newton.tape import differentiate
@@ -48,6 +52,7 @@ class Newton:
             *np.zeros((10, 2 * size)),
         ]
         self._workspace = Workspace._make(fields)
+        self._iterate: Callable[..., Any] | None = None
 
     def solve(
         self,
@@ -60,19 +65,12 @@ class Newton:
     ) -> Attempt:
         point = problem.cold_start() if start is None else start.copy()
         parameters = problem.parameters.reshape(len(problem.parameters), -1)
-        data = Data(parameters, problem.linear, problem.low, problem.high, problem.target)
-        residual, iterations, delta, largest, strict = iterate(
-            self._tape,
-            self._matrix,
-            self._workspace,
-            data,
-            point,
-            theta,
-            mu,
-            tolerance,
-            MAX_ITERATIONS,
-            convex_only,
-        )
+        vectors = (parameters, problem.linear, problem.low, problem.high, problem.target)
+        data = Data._make(np.ascontiguousarray(each, float) for each in vectors)
+        settings = (float(theta), float(mu), float(tolerance), MAX_ITERATIONS, convex_only)
+        arguments = (self._tape, self._matrix, self._workspace, data, point, *settings)
+        self._iterate = self._iterate or without_dispatch(iterate, arguments)
+        residual, iterations, delta, largest, strict = self._iterate(*arguments)
         gradient = self._workspace.value[: self._workspace.unknowns].copy()
         failure = None if residual <= tolerance else _failure(residual, delta)
         return Attempt(point, gradient, failure, iterations, delta <= FLAT, largest <= FLAT, strict)
