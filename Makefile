@@ -21,7 +21,8 @@ lint: .venv/.dev
 
 bench: .venv-bench/.bench
 	.venv-bench/bin/python -m benchmarks.speed
-	.venv-bench/bin/python -m benchmarks.series
+	.venv-bench/bin/python -m benchmarks.release
+	.venv-bench/bin/python -m benchmarks.units values against_milp
 
 .venv/.product: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -1,6 +1,6 @@
-"""Two constant-efficiency plants in series, as do-mpc and RTC-Tools users would write them.
+"""Two constant-efficiency plants in series, as users of do-mpc, CasADi and RTC-Tools write them.
 
-Both get the same scaling, the same implicit Euler step and the same forecasts as Headrace.
+All get the same scaling, the same implicit Euler step and the same forecasts as Headrace.
 """
 
 import logging
@@ -74,6 +74,41 @@ def do_mpc_loop(inflow: np.ndarray, price: np.ndarray, steps: int) -> Timed:
         state = state + RISE * np.array([inflow[step] - release[0], release[0] - release[1]])
         revenue += price[step] * _power(release, state)
     return Timed(1e3 * float(np.median(times)), revenue + float(np.dot(WORTH, state)))
+
+
+def casadi_loop(solver: str, inflow: np.ndarray, price: np.ndarray, steps: int) -> Timed:
+    """The same loop on `ipopt` or `fatrop` alone, in stages, each solve starting from the last."""
+    start, coming, paid = (
+        casadi.SX.sym(n, size) for n, size in (("d", 2), ("q", STEPS), ("p", STEPS))
+    )
+    state, rise = casadi.SX.sym("x", 2), RISE * FLOW  # in steps of full flow
+    unknowns, rows, cost = [state], [], 0
+    for step in range(STEPS):
+        flow, after = casadi.SX.sym("u", 2), casadi.SX.sym("x", 2)
+        reached = state + casadi.vertcat(coming[step] / FLOW - flow[0], flow[0] - flow[1])
+        rows += [after - reached] + ([] if step else [state - start / rise])
+        cost -= paid[step] * _power(FLOW * flow, rise * reached) / MONEY
+        unknowns, state = [*unknowns, flow, after], after
+    cost -= casadi.dot(casadi.DM(WORTH), rise * state) / MONEY
+    x, g, p = (casadi.vertcat(*each) for each in (unknowns, rows, (start, coming, paid)))
+    options = {"print_time": False, solver: {"print_level": 0, "mu_init": 1e-3}}
+    if solver == "fatrop":
+        options |= {"structure_detection": "auto", "equality": [True] * g.numel()}
+    else:
+        options["ipopt"] |= {"sb": "yes", "mu_strategy": "adaptive"}
+    solve = casadi.nlpsol("cycle", solver, {"x": x, "g": g, "p": p, "f": cost}, options)
+    low, high = np.zeros(x.numel()), np.resize([DEPTH / rise] * 2 + [1.0] * 2, x.numel())
+    low[:2], high[:2] = -np.inf, np.inf
+    depth, guess, times, revenue = np.full(2, DEPTH / 2), high.clip(0, 1) / 2, [], 0.0
+    for step in range(steps):
+        given = np.concatenate([depth, inflow[step : step + STEPS], price[step : step + STEPS]])
+        began = perf_counter()
+        found = solve(x0=guess, p=given, lbx=low, ubx=high, lbg=0, ubg=0)["x"].full().ravel()
+        times.append(perf_counter() - began)
+        release, guess = FLOW * found[2:4], np.append(found[4:], found[-4:])
+        depth = depth + RISE * np.array([inflow[step] - release[0], release[0] - release[1]])
+        revenue += price[step] * _power(release, depth)
+    return Timed(1e3 * float(np.median(times)), revenue + float(np.dot(WORTH, depth)))
 
 
 def _power(flow, depth):

@@ -3,14 +3,12 @@
 Every comparison first checks that both sides reach the same result.
 """
 
-import json
 import subprocess
 import sys
-import tempfile
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from itertools import pairwise
-from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
@@ -26,7 +24,7 @@ from mpc.physics.state import initial_state
 from mpc.series import Outlook, load_inputs
 from mpc.system import System, build_system
 
-NEEDS = {"whole_replay": "lower_snake/system.toml", "ensemble": "iguacu/system.toml"}
+NEEDS = {"real_river": "lower_snake/system.toml", "water_values": "iguacu/system.toml"}
 START = datetime(2024, 1, 1, tzinfo=UTC)
 
 
@@ -45,55 +43,65 @@ def warm_cycle() -> None:
     inputs = load_inputs(system)
     series = inputs.outlook(inputs.start, 300)
     inflow, price = series.mean("inflow"), series.mean("price")
-    # Taking turns, and the best of three, so that a busy moment hurts neither side alone.
+    loops = {
+        "do-mpc": (peers.do_mpc_loop, 30),
+        "IPOPT": (partial(peers.casadi_loop, "ipopt"), 1),
+        "Fatrop": (partial(peers.casadi_loop, "fatrop"), 1),
+    }
+    # Taking turns, and the best of three, so that a busy moment hurts no side alone.
     rounds = [
-        (mpc.replay(system, steps=168).summary, peers.do_mpc_loop(inflow, price, 168))
+        (mpc.replay(system, steps=168).summary, [f(inflow, price, 168) for f, _ in loops.values()])
         for _ in range(3)
     ]
     ours = min(summary["solve_ms_median"] for summary, _ in rounds)
-    theirs = min(timed.ms for _, timed in rounds)
-    agree("do-mpc", rounds[0][0]["value"], rounds[0][1].value)
-    report(
-        "Warm cycle, times faster than do-mpc", f"{ours:.3f} and {theirs:.2f} ms", theirs / ours, 10
-    )
+    for n, (name, (_, target)) in enumerate(loops.items()):
+        theirs = min(timed[n].ms for _, timed in rounds)
+        agree(name, rounds[0][0]["value"], rounds[0][1][n].value)
+        figures = f"{ours:.3f} and {theirs:.2f} ms"
+        report(f"Warm cycle, times faster than {name}", figures, theirs / ours, target)
     rtc = peers.rtc_tools_plan(inflow, price)
     agree("RTC-Tools", mpc.plan(system).totals["value"], rtc.value)
-    report(
-        "Warm cycle, times faster than RTC-Tools",
-        f"{ours:.3f} and {rtc.ms:.1f} ms",
-        rtc.ms / ours,
-        50,
-    )
+    figures = f"{ours:.3f} and {rtc.ms:.1f} ms"
+    report("Warm cycle, times faster than RTC-Tools", figures, rtc.ms / ours, 50)
 
 
-def whole_replay() -> None:
-    runs = {solver: _command_line_replay(solver) for solver in ("auto", "ipopt")}
-    (seconds, megabytes, ours), (slow, _, theirs) = runs.values()
+def real_river() -> None:
+    path = find_case(NEEDS["real_river"])
+    ours, theirs = (mpc.replay(path, steps=336, solver=s).summary for s in ("auto", "ipopt"))
     agree("IPOPT", ours["revenue"], theirs["revenue"], 1e-4)
-    report(
-        "Lower Snake, times faster than IPOPT", f"{seconds:.1f} and {slow:.1f} s", slow / seconds, 5
-    )
-    tuned = ours["certificates"]["solvers"].get("newton", 0)
-    figures = f"{tuned} of {ours['steps']}, {ours['fallbacks']} fallbacks"
-    report("Lower Snake, % of cycles on the tuned path", figures, 100 * tuned / ours["steps"], 99)
-    report("Lower Snake, MB", "peak resident", megabytes, 400, at_most=True)
+    fast, slow = ours["solve_ms_median"], theirs["solve_ms_median"]
+    figures = f"{fast:.2f} and {slow:.0f} ms"
+    report("Lower Snake, times faster than --solver ipopt", figures, slow / fast, 5)
 
 
-def _command_line_replay(solver: str) -> tuple[float, float, dict]:
-    # A child inherits its parent's peak memory, so a small process in between does the measuring.
-    measure = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
-        "stdout=subprocess.DEVNULL); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "mpc.cli", "replay", find_case(NEEDS["whole_replay"])]
-        command += ["--solver", solver, "--out", folder]
-        began = perf_counter()
-        done = subprocess.run(
-            [sys.executable, "-c", measure, *command], check=True, capture_output=True
+def water_values() -> None:
+    """The same days of the same river, with a forecast from the past."""
+    for name in ("tucurui", "machadinho", "iguacu"):
+        valued = mpc.load_system(find_case(f"{name}/water_values.toml"))
+        plain = build_system(
+            {k: v for k, v in valued.document.items() if k != "water_values"}, valued.path
         )
-        summary = json.loads((Path(folder) / "summary.json").read_text())
-        return perf_counter() - began, int(done.stdout) / 1024, summary
+        own, without = (
+            min(
+                mpc.replay(s, steps=360, forecast="statistical").summary["solve_ms_median"]
+                for _ in range(2)
+            )
+            for s in (valued, plain)
+        )
+        figures = f"{own:.2f} and {without:.2f} ms"
+        report(f"{name}, with water values over without", figures, own / without, 1.5, at_most=True)
+
+
+def bounds() -> None:
+    cases = ("two_reservoirs/system", "two_optima/system", "francis/constant_efficiency")
+    for name in (*cases, "francis/system", "lower_snake/system", "iguacu/system"):
+        if path := find_case(f"{name}.toml"):
+            system, began = mpc.load_system(path), perf_counter()
+            plan = mpc.plan(system, bound=True, theta_steps=0)
+            print(
+                f"Bound of {name}: {plan.totals['value']:,.2f}, gap {plan.certificate.gap:.4%}, "
+                f"{perf_counter() - began:.1f} s"
+            )
 
 
 def large_cascade() -> None:
@@ -131,45 +139,13 @@ def _plain_warm_ipopt(solutions: list[Solution]) -> float:
     return 1e3 * float(np.median(times[1:]))  # the first includes its set-up
 
 
-def long_horizon() -> None:
-    short, long = (_warm_cycles(*_chain(4, hours), "newton", 30).ms for hours in (48, 480))
-    report(
-        "Ten times the horizon, times the time",
-        f"{short:.2f} and {long:.1f} ms",
-        long / short,
-        15,
-        at_most=True,
-    )
-
-
-def ensemble() -> None:
-    """Fifty seeded members around the Iguaçu's inflows, reduced to trees of growing size."""
-    rng, per_node = np.random.default_rng(7), {}
-    for branches in (1, 2, 5, 10, 20, 50):
-        system = mpc.load_system(find_case(NEEDS["ensemble"]), {"ensemble.branches": branches})
-        if branches == 1:
-            inputs = load_inputs(system)
-            real = inputs.outlook(
-                inputs.start, 40, [n for n, s in system.signals.items() if s.planned_on]
-            )
-            wetness = np.exp(np.cumsum(rng.normal(0, 0.08, (50, real.steps)), axis=1))
-            values = {
-                n: v * wetness if system.signals[n].uncertain else v for n, v in real.values.items()
-            }
-            outlook = Outlook(
-                real.start, real.step, real.steps, values, tuple(map(str, range(50))), (0.02,) * 50
-            )
-        run, nodes = _warm_cycles(system, outlook, "newton"), branches * system.control.steps
-        per_node[branches] = run.ms / nodes
-        steps = np.median([plan.certificate.iterations for plan in run.plans[1:]])
-        print(f"  {branches} branches, {nodes} nodes: {run.ms:.0f} ms in {steps:.0f} Newton steps")
-    report(
-        "Ensemble, time per node at 50 branches over that at 5",
-        "1 is linear",
-        per_node[50] / per_node[5],
-        2,
-        at_most=True,
-    )
+def scaling() -> None:
+    sizes = {"": (4, 48), "horizon": (4, 480), "reservoirs": (40, 48)}
+    times = {what: _warm_cycles(*_chain(*size), "newton", 30).ms for what, size in sizes.items()}
+    small = times.pop("")
+    for what, ms in times.items():
+        figures = f"{small:.2f} and {ms:.1f} ms"
+        report(f"Ten times the {what}, times the time", figures, ms / small, 12, at_most=True)
 
 
 def start_up() -> None:
@@ -230,7 +206,7 @@ class _Recorder(Planner):
 
     def _solve(self, *arguments):
         solved = super()._solve(*arguments)
-        self.solutions += (solved[0].solution,)
+        self.solutions += (solved[0].result.solution,)
         return solved
 
 
@@ -248,7 +224,7 @@ def _warm_cycles(system: System, outlook: Outlook, solver: str, cycles: int = 8)
     return Cycles(setup, 1e3 * float(np.median(times)), plans, list(planner.solutions))
 
 
-PARTS = (warm_cycle, large_cascade, long_horizon, ensemble, start_up, whole_replay)
+PARTS = (warm_cycle, large_cascade, scaling, start_up, real_river, water_values, bounds)
 
 if __name__ == "__main__":
     mpc.plan(CASES / "two_optima" / "system.toml")  # compiles the solver, if this is its first use

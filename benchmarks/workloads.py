@@ -4,33 +4,35 @@ It uses only the public interface, of whichever `mpc` is first on the path.
 """
 
 import json
-import resource
 import sys
-from time import perf_counter
 
 import mpc
 
+NAVIGATION = {"priority": 2, "reservoir": "ice_harbor", "quantity": "outflow", "min": 900}
+LOAD = {"priority": 3, "quantity": "power", "min": 700}
 
-def missed_goal(path: str) -> mpc.Replay:
-    """In most cycles the Lower Snake's winter flow cannot give the last dam this least outflow."""
-    goal = {"name": "Navigation", "priority": 2, "reservoir": "ice_harbor", "quantity": "outflow"}
-    load = {"name": "Load", "priority": 3, "quantity": "power", "min": 700}
-    goals = [*mpc.load_system(path).document["goals"], goal | {"min": 900}, load]
-    return mpc.replay(mpc.load_system(path, {"goals": goals}), steps=400)
+
+def missing(path: str, steps: int, **goals: dict) -> mpc.Replay:
+    """The Lower Snake's autumn flow can meet neither of these."""
+    own = mpc.load_system(path).document["goals"]
+    more = [goal | {"name": name} for name, goal in goals.items()]
+    return mpc.replay(mpc.load_system(path, {"goals": own + more}), steps=steps)
 
 
 def fifty_branches(path: str) -> mpc.Replay:
     ensemble = {"forecast.members": 50, "forecast.error": 0.2, "ensemble.branches": 50}
-    return mpc.replay(mpc.load_system(path, ensemble), steps=8, forecast="noisy")
+    return mpc.replay(mpc.load_system(path, ensemble), steps=20, forecast="noisy")
 
 
-WORK = {"year": mpc.replay, "missed_goal": missed_goal, "fifty_branches": fifty_branches}
+WORK = {
+    "compile": lambda path: mpc.replay(path, steps=1),
+    "year": mpc.replay,
+    "missed_flow": lambda path: missing(path, 720, navigation=NAVIGATION),
+    "missed_flow_and_load": lambda path: missing(path, 240, navigation=NAVIGATION, load=LOAD),
+    "fifty_branches": fifty_branches,
+}
 
 if __name__ == "__main__":
-    name, path = sys.argv[1:]
-    mpc.replay(path, steps=2)  # compiles the solver, if this is its first use
-    began = perf_counter()
-    summary = WORK[name](path).summary
-    figures = {key: summary[key] for key in ("adjusted_value", "fallbacks", "goal_missed_hours")}
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(json.dumps(figures | {"seconds": perf_counter() - began, "megabytes": peak}))
+    summary = WORK[sys.argv[1]](sys.argv[2]).summary
+    misses = {each["name"]: each["mean_amount"] * each["steps"] for each in summary["violations"]}
+    print(json.dumps({"value": summary["adjusted_value"], "misses": misses}))

@@ -4,12 +4,13 @@ import json
 import signal
 from contextlib import suppress
 
+import loky
 import pytest
 from typer.testing import CliRunner
 
 import mpc
 from mpc import cli
-from mpc.study.replay import baselines
+from mpc.study.replay import baselines, side_runs
 from mpc.study.replay.recorded import run_record
 from mpc.study.replay.simulation import set_up_simulation
 from mpc.study.reports.wording import verdict
@@ -178,3 +179,17 @@ def test_a_baseline_never_costs_the_results_before_it(
     assert done.stdout.startswith("The controller ") and "are kept" in done.stderr
     page = (tmp_path / "report.html").read_text()
     assert "the rule" in page.partition("</h1>")[2].partition("</p>")[0]
+
+
+def test_other_processes_give_the_same_baselines(tmp_path, monkeypatch):
+    system = on_disk(tmp_path, document({"a": pool(inflow=30, spillway={})}, 4))
+
+    def rows():
+        found = mpc.replay(system, baselines=True).summary["baselines"]
+        return [(row["controller"], row["adjusted_value"], row.get("ceiling")) for row in found]
+
+    here = rows()
+    monkeypatch.setattr(side_runs, "WORTH_A_PROCESS", 0.0)
+    monkeypatch.setattr(loky, "cpu_count", lambda: 3)
+    monkeypatch.setattr(baselines, "plan_whole_period", None)  # so foresight cannot run here
+    assert rows() == here

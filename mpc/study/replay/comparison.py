@@ -1,9 +1,10 @@
-"""Run the baselines of a replay one by one, so that none can cost the results before it."""
+"""Run the baselines of a replay so that none can cost the results of the others."""
 
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from mpc.optimize import SolverChoice
@@ -11,13 +12,15 @@ from mpc.study.replay import recorded
 from mpc.study.replay.baselines import BASELINES, run_policy
 from mpc.study.replay.ceiling import find_ceiling
 from mpc.study.replay.closed_loop import Progress
+from mpc.study.replay.side_runs import SideRuns
 from mpc.study.replay.simulation import Simulation
 from mpc.system import InputError, NoResultError
 
 Summary = dict[str, Any]
 
-_QUICKEST_FIRST = ("rule", "record", "linear", "foresight")
+_QUICKEST_FIRST = ("record", "rule", "linear", "foresight")
 _SHARED_KEYS = ("name", "start", "end", "steps", "adjustment", "explanations")
+_CEILING = "ceiling"
 _PENDING = "it had not finished when this was written"
 _INTERRUPTED = "it was interrupted; the results that were finished are kept"
 
@@ -27,38 +30,35 @@ def baselines_for(simulation: Simulation, controller: str) -> list[str]:
     return [name for name in BASELINES if name != controller and (has_record or name != "record")]
 
 
-def count_runs(simulation: Simulation, names: list[str]) -> int:
-    """Those that take steps, for a progress bar."""
-    return len(set(names) - {"record"}) + ("rule" in names and _lacks_end_level(simulation))
+def side_runs(
+    simulation: Simulation, names: list[str], forecast: str | None, solver: SolverChoice
+) -> SideRuns:
+    job = partial(_job, forecast=forecast, solver=solver)
+    return SideRuns(simulation, job, [*sorted(names, key=_QUICKEST_FIRST.index), _CEILING])
 
 
 def add_baselines(
-    simulation: Simulation,
+    runs: SideRuns,
+    names: list[str],
     summary: Summary,
-    forecast: str | None,
-    solver: SolverChoice,
     next_progress: Callable[[], Progress | None],
     checkpoint: Callable[[], None],
 ) -> None:
     """Fill in `summary["baselines"]`, with a checkpoint before each and after the last."""
-    names = baselines_for(simulation, summary["controller"])
     rows = summary["baselines"] = [{"controller": name, "error": _PENDING} for name in names]
-
-    def run(name: str, keep_full: bool = False) -> Summary:
-        progress = None if name == "record" else next_progress()
-        with _interruptible(progress) as report:
-            return run_policy(
-                simulation, name, forecast, solver, report, keep_full=keep_full
-            ).summary
-
     try:
         for name in sorted(names, key=_QUICKEST_FIRST.index):
             checkpoint()
-            rows[names.index(name)] = _baseline(simulation, name, run, summary["notes"])
+            with _interruptible(next_progress()) as report:
+                row = runs.result(name, report)
+                report(1, 1)
+            rows[names.index(name)] = row
+            if "notes" in row:
+                row["notes"] = [note for note in row["notes"] if note not in summary["notes"]]
         checkpoint()
         foresight = rows[names.index("foresight")] if "foresight" in names else summary
         if "error" not in foresight:
-            foresight |= find_ceiling(simulation, solver)
+            foresight |= runs.result(_CEILING, None)
             checkpoint()
     except KeyboardInterrupt:
         for row in (row for row in rows if row.get("error") == _PENDING):
@@ -67,22 +67,32 @@ def add_baselines(
         raise
 
 
-def _baseline(
-    simulation: Simulation, name: str, run: Callable[..., Summary], told: list[str]
+def _job(
+    simulation: Simulation,
+    name: str,
+    progress: Progress | None,
+    forecast: str | None,
+    solver: SolverChoice,
 ) -> Summary:
+    if name == _CEILING:
+        return find_ceiling(simulation, solver)
+    run = partial(run_policy, simulation, name, forecast, solver)
     try:
-        summary = run(name)
         if name == "rule" and _lacks_end_level(simulation):
-            summary = _better_rule(summary, run(name, keep_full=True))
-        elif name == "rule":
-            summary["target"] = "end_level"
+            held, full = (run(_part_of(progress, n, 2), keep_full=bool(n)) for n in range(2))
+            summary = _better_rule(held.summary, full.summary)
+        else:
+            summary = run(progress).summary | ({"target": "end_level"} if name == "rule" else {})
     except (InputError, NoResultError) as error:
         return {"controller": name, "error": str(error)}
     except Exception as error:  # even a lack of memory must not cost the other results
         failure = f"it failed with {error!r}; the other results are kept"
         return {"controller": name, "error": failure}
-    summary["notes"] = [note for note in summary["notes"] if note not in told]
     return {key: value for key, value in summary.items() if key not in _SHARED_KEYS}
+
+
+def _part_of(progress: Progress | None, number: int, parts: int) -> Progress | None:
+    return (lambda done, of: progress(number * of + done, parts * of)) if progress else None
 
 
 def _lacks_end_level(simulation: Simulation) -> bool:

@@ -1,8 +1,10 @@
 """The closed loop over the series, as fast as it goes."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,7 @@ from mpc.study.notes import system_notes
 from mpc.study.replay import recorded
 from mpc.study.replay.baselines import TITLES, PolicyRun, check_controller, run_policy
 from mpc.study.replay.closed_loop import Progress
-from mpc.study.replay.comparison import add_baselines, baselines_for, count_runs
+from mpc.study.replay.comparison import add_baselines, baselines_for, side_runs
 from mpc.study.replay.cycle_log import Spread
 from mpc.study.replay.simulation import Simulation, set_up_simulation
 from mpc.system import InputError, System, load_system
@@ -79,25 +81,29 @@ def replay(
         raise InputError(f"foresight knows the future, so it takes no forecast {forecast!r}")
     system = system if isinstance(system, System) else load_system(system)
     simulation = set_up_simulation(system, start, end, steps)
-    parts = 1 + (count_runs(simulation, baselines_for(simulation, controller)) if baselines else 0)
-    numbers = count()
+    names = baselines_for(simulation, controller) if baselines else []
+    runs, numbers = side_runs(simulation, names, forecast, solver), count()
 
-    def share() -> Progress | None:
+    def share() -> Progress:
         number = next(numbers)
-        return (lambda done, of: progress(number * of + done, parts * of)) if progress else None
 
-    result = as_replay(
-        simulation, run_policy(simulation, controller, forecast, solver, share(), explain=True)
-    )
+        def report(done: int, of: int) -> None:
+            if baselines:
+                runs.start_if_slow()
+            if progress:
+                steps = simulation.steps
+                progress(number * steps + done * steps // of, (1 + len(names)) * steps)
 
-    def keep() -> None:
-        if checkpoint:
-            checkpoint(result)
+        return report
 
-    if baselines:
-        add_baselines(simulation, result.summary, forecast, solver, share, keep)
-    else:
-        keep()
+    with closing(runs):
+        policy = run_policy(simulation, controller, forecast, solver, share(), explain=True)
+        result = as_replay(simulation, policy)
+        keep = partial(checkpoint, result) if checkpoint else lambda: None
+        if baselines:
+            add_baselines(runs, names, result.summary, share, keep)
+        else:
+            keep()
     return result
 
 

@@ -77,7 +77,9 @@ def compiled(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """For a function that only compiled code calls."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(
+        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    )
 
 
 def without_dispatch(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:

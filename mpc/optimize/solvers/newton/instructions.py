@@ -131,7 +131,7 @@ def _allocate(program: _Program) -> tuple[Array, Array, int]:
         row = [
             operation,
             result if operation == OUTPUT else where[result],
-            *map(where.get, operands),
+            *map(where.__getitem__, operands),
         ]
         code[k, : len(row)], constants[k, : len(factors)] = row, factors
         spare += [where[v] for v in set(operands) if v >= program.inputs and last_use[v] == k]
