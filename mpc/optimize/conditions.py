@@ -103,8 +103,9 @@ class Conditions:
         assert outlook.future is not None
         before, after = (span // outlook.step for span in _WETNESS_SPAN)
         first, past = np.maximum(steps - before, 0), np.minimum(steps + after + 1, len(steps))
-        sums = np.pad(self.inflow.sum(axis=2).cumsum(axis=1), ((0, 0), (1, 0)))
-        mean = (sums[:, past] - sums[:, first]) / (past - first)
+        total = self.inflow.sum(axis=2)
+        sums = total.cumsum(axis=1)
+        mean = (sums[:, past - 1] - (sums - total)[:, first]) / (past - first)
         return outlook.future.slopes_at(outlook.start, outlook.step, mean)
 
     @cached_property

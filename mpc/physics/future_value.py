@@ -19,6 +19,7 @@ from mpc.system.stored import Floats
 
 # Shares of the live volume. They are closest where spill and shortage bend the curve.
 KNOTS = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.82, 0.9, 0.95, 0.98, 0.994, 1])
+_BENDS = np.diff(np.diff(np.eye(len(KNOTS))) / np.diff(KNOTS), prepend=0.0, append=0.0)
 
 
 class Storages(NamedTuple):
@@ -53,7 +54,8 @@ def _storages(below: tuple[int | None, ...], all_pools: tuple[Pool | None, ...])
 
 def hats(at: Array, knots: Array = KNOTS) -> Array:
     """The weight of each knot in a linear interpolation, along a new last axis."""
-    return np.stack([np.interp(at, knots, one) for one in np.eye(len(knots))], axis=-1)
+    numbers = np.arange(len(knots))
+    return np.asarray(np.maximum(1 - np.abs(np.interp(at, knots, numbers)[..., None] - numbers), 0))
 
 
 def marginal_values(river: Storages, slopes: Array, volumes: Array) -> Array:
@@ -63,7 +65,7 @@ def marginal_values(river: Storages, slopes: Array, volumes: Array) -> Array:
 
 def bends(slopes: Array) -> Array:
     """For W = slope₀ · x + Σ bend · max(x − knot, 0)² / 2."""
-    return np.diff(np.diff(slopes) / np.diff(KNOTS), prepend=0.0, append=0.0)
+    return np.asarray(slopes @ _BENDS)
 
 
 def curve_worth(slopes: Array, fill: Array) -> Array:
@@ -102,10 +104,11 @@ class FutureValue:
         early = np.minimum(place.astype(int), len(self.inflows) - 2)
         late = (place - early)[:, None]
         nodes = (1 - late) * self.inflows[early] + late * self.inflows[early + 1]
-        drier = np.clip((inflow[..., None] > nodes).sum(axis=-1) - 1, 0, nodes.shape[1] - 2)
+        drier = (inflow[..., None] > nodes[:, 1:-1]).sum(axis=-1)
         steps = np.arange(len(place))
         low, high = nodes[steps, drier], nodes[steps, drier + 1]
-        wetter = np.clip((inflow - low) / np.maximum(high - low, 1e-9), 0, 1)[..., None, None]
+        share = (inflow - low) / np.maximum(high - low, 1e-9)
+        wetter = np.minimum(np.maximum(share, 0.0), 1.0)[..., None, None]
         now, then = (
             (1 - wetter) * self.slopes[row, drier] + wetter * self.slopes[row, drier + 1]
             for row in (early, early + 1)

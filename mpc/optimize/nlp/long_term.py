@@ -1,9 +1,13 @@
 """One cycle's numbers for the future value of water, and for the limit on man-made floods."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from mpc.optimize.conditions import Conditions
 from mpc.optimize.model.component import Coefficient
+from mpc.optimize.model.scenario_tree import Index
+from mpc.optimize.model.stage import Stage
 from mpc.optimize.nlp.problem import Problem
 from mpc.physics.future_value import bends, hats, storages
 from mpc.physics.routing import natural_inflow
@@ -17,29 +21,39 @@ def set_long_term(
     problem: Problem, conditions: Conditions, weights: Array | float, money: float
 ) -> None:
     """`weights` are the branches', and `money` is one unit of the scaled objective."""
-    names = (name for name, _ in problem.layout.stage.parameters)
-    places = sorted((name, n) for n, name in enumerate(names) if isinstance(name, Coefficient))
-    problem.parameters[[n for _, n in places]] = 0.0
+    floods, values = _places(problem.layout.stage)
+    problem.parameters[values] = 0.0
     parameters = problem.parameters[..., : conditions.outlook.steps]
 
     system, natural = conditions.system, natural_inflow(conditions.system, conditions.inflow)
     peaks = np.maximum(natural.max(axis=(0, 1)), system.nominal_flows)
-    for (of, r, term), n in places:
-        if of == "flood":
-            weight = np.sqrt(_FLOOD_COST * weights * conditions.trust) / system.nominal_flows[r]
-            parameters[n] = weight * (peaks[r] if term else 1.0)
+    weight = np.sqrt(_FLOOD_COST * weights * conditions.trust)
+    for r, term, n in floods:
+        parameters[n] = weight * ((peaks.item(r) if term else 1.0) / system.nominal_flows[r])
+        problem.parameters[n, :, conditions.outlook.steps :] = 0.0
     if conditions.outlook.future is None:
         return
 
     # Each step's end counts by the trust that is lost there.
-    river, lost = storages(system), weights / money * -np.diff(conditions.trust, append=0.0)
+    river, lost = storages(system), conditions.trust.copy()
+    lost[:-1] -= conditions.trust[1:]
+    lost = weights / money * lost
     slopes = conditions.future_slopes * lost[..., None, None]
     tangents = (slopes * hats(river.fill(conditions.state.volume))).sum(axis=-1, keepdims=True)
     terms = np.concatenate([tangents, slopes[..., :1], bends(slopes)], axis=-1)
     terms = (terms * (river.groups @ river.live)[:, None]).reshape(*terms.shape[:2], -1)
-    parameters[[n for name, n in places if name.of == "value"]] = np.moveaxis(terms, -1, 0)
+    parameters[values] = terms.transpose(2, 0, 1)
     if system.transit_steps:
         _value_water_under_way(problem, conditions, tangents[..., 0] @ river.groups, lost)
+
+
+@lru_cache(maxsize=8)
+def _places(stage: Stage) -> tuple[list[tuple[int, int, int]], Index]:
+    """Among the parameters: the flood limits' by reservoir and term, and the curves' in order."""
+    names = (name for name, _ in stage.parameters)
+    places = sorted((name, n) for n, name in enumerate(names) if isinstance(name, Coefficient))
+    floods = [(r, term, n) for (of, r, term), n in places if of == "flood"]
+    return floods, np.array([n for name, n in places if name.of == "value"])
 
 
 def _value_water_under_way(

@@ -57,11 +57,11 @@ def plan_totals(
         left = left + balance.arriving.sum(axis=1) * system.control.seconds
     worths = [conditions.outlook.at(-1, worth) for worth in system.fixed_water_values]
     power = power if len(weights) == 1 else power * np.array(weights)[:, None, None]
-    water = float(expectation(weights, left) @ worths)
     if conditions.outlook.future:
-        water = float(
-            np.dot(weights, worth(storages(system), conditions.future_slopes[:, -1], left))
-        )
+        by_branch = worth(storages(system), conditions.future_slopes[:, -1], left)
+    else:
+        by_branch = left @ worths
+    water = float(expectation(weights, by_branch))
     sums = totals(system, power, price, water)
     if system.units:
         flows = solution.units[:, : conditions.outlook.steps, :, 0]
