@@ -7,7 +7,9 @@ LOWEST := .venv-lowest/bin
 demo: .venv/.product
 	$(BIN)/headrace demo
 
+# Many tests start a process, which would compile the source anew where Python may not keep it.
 test: .venv/.dev
+	$(BIN)/python -m compileall -q mpc plant_sim
 	$(BIN)/pytest -n 2 --dist worksteal
 
 test-lowest: .venv-lowest/.lowest

@@ -13,6 +13,7 @@ from mpc.control.controller import Controller, Decision
 from mpc.control.estimation.estimate import Estimate, Expectation
 from mpc.control.estimation.estimator import estimate_state
 from mpc.control.estimation.last_flows import gate_flows
+from mpc.control.flood_peak import flood_peaks, peak_pins
 from mpc.control.forecasts.plausibility import price_size
 from mpc.control.forecasts.trust import Revisions, revised, trust
 from mpc.control.inputs import CycleInputs, Received, prepare_inputs
@@ -95,6 +96,9 @@ def compute_cycle(
         pins = (*pause_pins(system, estimate, until), *pins)
     state = planning_state(system, estimate, last.applied if last else None, outlook)
     conditions = Conditions(system, state, outlook, pins)
+    peaks = flood_peaks(conditions, estimate, last, previous.peaks if previous else ())
+    if any(peaks):
+        conditions = replace(conditions, pins=(*pins, *peak_pins(conditions, peaks)))
     revisions = previous.revisions if previous else Revisions()
     if outlook.future:
         passed = (outlook.start - last.estimate.time) // outlook.step if last else 1
@@ -112,7 +116,8 @@ def compute_cycle(
         decision = replace(decision, releases=orders(conditions, estimate, decision.releases))
     if plan := decision.plan:
         warm, schedule = plan.warm, Schedule(plan.start, plan.schedule, plan.unit_flows)
-    kept = ControllerState(_expectation(conditions, estimate, last), warm, schedule, revisions)
+    expectation = _expectation(conditions, estimate, last)
+    kept = ControllerState(expectation, warm, schedule, revisions, peaks)
     return Cycle(inputs, estimate, conditions, decision, kept, solve_ms)
 
 

@@ -122,15 +122,15 @@ def orders(
         ):
             order = 1.25 * fault.actual + _RETRY * system.nominal_flows[r]
             order = max(min(order, math.inf if pinned is None else pinned), planned[r][gate])
-            if system.by_index[r].pool is None and gate == "turbine":  # it needs the spill's water
-                spill = max(planned[r]["spill"] - (order - planned[r][gate]), 0.0)
-                setpoints[r] = setpoints[r] | {
-                    "spill": others.pinned(fault.reservoir).get("spill", spill)
-                }
         else:
             continue
         setpoints[r] = setpoints[r] | {gate: min(order, most)}
         if gate in reservoir.units_of:  # a retry must order more, whatever the units' steps
             options = plant_loadings(others, r, setpoints[r])
             setpoints[r] = setpoints[r] | max(options, key=itemgetter(gate))
+    for r, (name, reservoir) in enumerate(system.reservoirs.items()):
+        more = setpoints[r]["turbine"] - planned[r]["turbine"]
+        if more > 0 and not reservoir.pool and "spill" not in conditions.pinned(name):
+            # The trial needs the spill's water.
+            setpoints[r] = setpoints[r] | {"spill": max(setpoints[r]["spill"] - more, 0.0)}
     return tuple(setpoints)

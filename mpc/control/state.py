@@ -36,5 +36,5 @@ class ControllerState:
     expectation: Expectation
     warm: WarmStart | None = None
     schedule: Schedule | None = None
-
     revisions: Revisions = field(default_factory=Revisions)
+    peaks: tuple[float, ...] = ()  # see flood_peak.py

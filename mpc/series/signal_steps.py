@@ -10,6 +10,7 @@ from mpc.series.time.align import resample
 from mpc.series.time.clock import DAY, HOUR, show, to_seconds
 from mpc.series.time.timeseries import Partly, TimeSeries
 from mpc.system import Array, System, format_time
+from mpc.system.consistency import check_window_unit
 from mpc.system.schema.goals import SENSES
 from mpc.system.schema.sources import Source
 
@@ -34,6 +35,7 @@ def partly_of(system: System, name: str) -> Partly | None:
 
 
 def as_used(series: TimeSeries, system: System, name: str, source: Source) -> TimeSeries:
+    check_window_unit(system, name, series.unit)
     # A recorded level moves between its readings, however unevenly they were taken.
     held = source.interval == "uneven" and system.signals[name].planned_on
     return replace(series, held=held or series.held, partly=partly_of(system, name))

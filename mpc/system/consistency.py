@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from mpc.common.errors import InputError, suggest
-from mpc.common.units import MW_PER_FLOW_AND_HEAD, format_duration
+from mpc.common.units import MW_PER_FLOW_AND_HEAD, format_duration, is_unit_of, unit_of
 from mpc.system.river import MAX_STEPS, OUTSIDE, System
 from mpc.system.schema.gates import GATES, Outlet
 from mpc.system.schema.goals import RAMPS, Goal
@@ -45,6 +45,9 @@ def check_system(system: System) -> None:
         _check_head(system, name, reservoir)
     for number, goal in enumerate(system.goals, start=1):
         _check_goal(system, f"goals[{number}]", goal)
+    for name, source in system.series.items():
+        for unit in (source.unit, *map(unit_of, source.value)):
+            check_window_unit(system, name, unit)
     if system.water_values:
         _check_water_values(system, system.water_values)
     if system.opcua:
@@ -156,3 +159,16 @@ def _check_goal(system: System, key: str, goal: Goal) -> None:
             f"{key}.quantity: {goal.name!r} is on {goal.quantity}, but "
             f"{goal.reservoir or 'the cascade'} has no {equipment}"
         )
+
+
+def check_window_unit(system: System, name: str, unit: str | None) -> None:
+    """A series of volumes could be of each of its own intervals, or of the goal's window."""
+    for goal in system.goals:
+        uses = goal.window and name in (goal.min, goal.max, goal.target)
+        if uses and goal.window and unit and is_unit_of(unit, "volume"):
+            days = goal.window / timedelta(days=1)
+            cure = {1: 'day"', 7: 'week"'}.get(days, f'day" and scale = {1 / days:.9g}')
+            raise InputError(
+                f'series {name!r} is in {unit}, and goal "{goal.name}" has a window; for a volume '
+                f'in each window set unit = "{unit}/{cure}, or else give the unit of a flow'
+            )

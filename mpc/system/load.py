@@ -230,6 +230,10 @@ def _describe(error: Any) -> str:
         message = str(cause)
     else:
         message = _PLAIN_WORDS.get(error["type"], error["msg"].removeprefix("Input "))
+        if error["type"] == "tuple_type" and parts[-1] in ("units", "pumps", "goals", "faults"):
+            message += f" of tables, each headed [[{key}]]"
+        elif error["type"] == "tuple_type" and "forbidden" in parts:
+            message += " of ranges, as in [[15, 22]]"
         if not isinstance(error["input"], dict | list):
             message += f", not {error['input']!r}"
     return f"{key}: {message}" if key else message

@@ -246,3 +246,19 @@ def test_scenario(tmp_path, name, solver):
     assert all(obstacle in missed[name] for name, obstacle in scenario.missed.items())
     assert result.summary["fallbacks"] == 0
     assert not np.any(result.trajectory.pump_m3s * result.trajectory.turbine_m3s)
+
+
+@pytest.mark.parametrize(("crest", "released"), [(130, 400), (124, 702)])
+def test_it_makes_no_larger_flood_than_nature_sent_unless_the_dam_is_at_risk(
+    tmp_path, crest, released
+):
+    """The first day of 400 m³/s comes unforecast, and lifts a full lake by 2.9 m."""
+    storage = {"area": "10 km2", "bottom": 90}
+    lake = pool(max_level=120, initial_level=118, end_level=118, crest_level=crest, storage=storage)
+    content = document({"a": lake | {"inflow": "q", "tailwater": 50, "spillway": {}}})
+    content["control"] |= {"step": "1d", "horizon": "10d"}
+    system = on_disk(tmp_path, content, {"q": np.repeat([60] * 5 + [400] * 2 + [60] * 13, 24)})
+    run = mpc.replay(system, steps=10, forecast="statistical")
+    outflow = run.trajectory.turbine_m3s + run.trajectory.spill_m3s
+    assert outflow.max() == pytest.approx(released, rel=0.001 if crest == 130 else 0.1)
+    assert run.trajectory.level_m.iloc[-1] <= 120 and run.summary["fallbacks"] == 0

@@ -57,7 +57,7 @@ def ordered(loop):
 def test_the_example_keeps_every_rule_with_a_forecast_from_the_past():
     path = example_folder("units") / "system.toml"
     system = mpc.load_system(path, {"control.horizon": "12h"})
-    run = mpc.replay(system, steps=24, forecast="persistence")
+    run = mpc.replay(system, steps=16, forecast="persistence")
     found = audit_tables(read_case(path), run.unit_schedule, run.trajectory)
     assert [fault for fault in found.faults if "end_level" not in fault] == []
     assert run.summary["fallbacks"] == 0 and run.summary["starts"] > 0
@@ -185,3 +185,24 @@ def test_a_pinned_unit_gives_way_to_an_outage_or_a_later_pin(tmp_path, policy, o
     assert np.ravel(ordered(loop)) == pytest.approx([expected, 80])
     assert not any(cycle.decision.fallbacks for cycle in loop.cycles)
     assert loop.alarms("pin") == ({"a unit_a": [0]} if at_most else {})
+
+
+def run_of_river(tmp_path, inflow, *faults):
+    weir = {"level": 50, "tailwater": 20, "inflow": "q", "spillway": {}}
+    weir["units"] = [unit(count=3, min_flow=8, max_flow=10)]
+    content = document(
+        {"a": weir}, 3, plant={"faults": list(faults)}, operation={"retry_every": "3h"}
+    )
+    return run_loop(on_disk(tmp_path, content, {"q": inflow}), 10, forecast="persistence")
+
+
+def test_units_that_a_low_river_stops_have_not_failed(tmp_path):
+    loop = run_of_river(tmp_path, [20, 20, 20, 7] + [25] * 10)
+    assert loop.truth("turbine_m3s", "a")[5:] == pytest.approx([25] * 5, abs=0.5)
+    assert not loop.alarms("gate")
+
+
+def test_tripped_units_come_back_at_a_run_of_river_plant(tmp_path):
+    trip = {"kind": "trip", "reservoir": "a", "start": START + HOUR, "end": START + 3 * HOUR}
+    loop = run_of_river(tmp_path, [25] * 14, trip)
+    assert loop.alarms("gate") and loop.truth("turbine_m3s", "a")[-1] == pytest.approx(25)

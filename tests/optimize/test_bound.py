@@ -12,7 +12,17 @@ from mpc.optimize.bound import improve, plants, relaxation
 from mpc.optimize.linear.affine import columns
 from mpc.optimize.linear.program import Program, Rows
 from mpc.physics.state import initial_state
-from tests.rivers import CASES, FRANCIS, document, in_memory, on_disk, plan_of, pool, random_river
+from tests.rivers import (
+    CASES,
+    FRANCIS,
+    document,
+    in_memory,
+    on_disk,
+    plan_of,
+    pool,
+    random_river,
+    with_units,
+)
 
 BOUND = Effort(bound=True)
 
@@ -168,3 +178,15 @@ def test_a_bound_below_the_plan_is_never_given(monkeypatch):
     monkeypatch.setattr(improve, "find_bound", lambda model: (0.0, find_bound(model)[1]))
     certificate = plan_of(document({"a": pool()}), effort=BOUND).certificate
     assert certificate.bound is None and "less than the plan" in certificate.notes[0]
+
+
+@pytest.mark.parametrize("seed", [6, 14, 16, 22])
+def test_plans_of_units_for_other_prices_lie_below_the_bound(seed):
+    content, series = random_river(seed, hours=6, steps=6)
+    system, outlook = in_memory(with_units(content, seed), series)
+    planner, state = Planner(system, "newton"), initial_state(system)
+    bound = planner.plan(state, outlook, effort=BOUND).certificate.bound
+    for noise in np.random.default_rng(seed).normal(0, 1, (3, 6)) * [[0.3], [3], [30]]:
+        prices = {**outlook.values, "price": outlook.values["price"] + noise}
+        other = planner.plan(state, replace(outlook, values=prices))
+        assert other.totals["value"] - other.columns["power_mw"][0].sum(axis=1) @ noise <= bound

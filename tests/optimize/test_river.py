@@ -7,9 +7,12 @@ import pytest
 from scipy.optimize import linprog
 
 import mpc
-from mpc.optimize import Effort
+from mpc.optimize import Effort, Planner
+from mpc.optimize.nlp.problem import SolveError
+from mpc.physics.state import initial_state
 from mpc.system import build_system
-from tests.rivers import column, document, on_disk, plan_of, pool, unit
+from mpc.system.schema.routing import Route
+from tests.rivers import column, document, in_memory, on_disk, plan_of, pool, unit
 
 VAST = {"area": 1e12, "bottom": 90}
 MW = 9.81e-3 * 0.9 * 105  # of each m³/s from a vast `pool`
@@ -196,3 +199,38 @@ def test_a_negative_coefficient_gets_advice_that_works():
     assert "dips before it rises" in note
     assert 'travel_time = "120min" with routing = { k = "480min", x = 0 }' in note
     assert notes(travel_time="120min", routing={"k": "480min", "x": 0}) == ()
+
+
+@pytest.mark.parametrize(("span", "low", "high"), [("per", 5321, 5323), ("window", 7888, 9000)])
+def test_per_is_a_rate_and_window_a_swing(span, low, high):
+    goals = [{"reservoir": "a", "quantity": "level_change", "min": -0.24, "max": 0.24, span: "1d"}]
+    turbine, storage = {"max_flow": 50, "efficiency": 0.9}, {"area": 1e6, "bottom": 90}
+    dam = pool(storage=storage, inflow=20, tailwater=50, turbine=turbine, end_level=105)
+    plan = plan_of(document({"a": dam}, 24, goals, "p"), {"p": [10] * 18 + [100] * 3 + [10] * 3})
+    assert low < plan.totals["revenue"] < high and not plan.violations
+
+
+def test_a_points_flow_is_checked_outside_the_model(monkeypatch):
+    wrong = property(lambda way: (0.2, 0.4, 0.4))
+    planner = Planner(build_system(above_town(4, routing={"k": "2h", "x": 0.25})), "newton")
+    outlook = in_memory(above_town(4), {})[1]
+    planner.plan(initial_state(planner.system), outlook)  # which fixes the numeric response
+    monkeypatch.setattr(Route, "coefficients", wrong)
+    with pytest.raises(SolveError, match="water balance does not close"):
+        Planner(planner.system, "newton").plan(initial_state(planner.system), outlook)
+
+
+def test_a_series_of_volumes_must_say_of_what_time(tmp_path):
+    goals = [{"reservoir": "a", "quantity": "outflow", "max": "v", "window": "4h"}]
+    content, series = document({"a": lake()}, 4, goals, 90), {"v": [0.72] * 4}
+    with pytest.raises(mpc.InputError, match='set unit = "hm3/day" and scale = 6,'):
+        on_disk(tmp_path, content, series, {"series.v.unit": "hm3"})
+    plan = mpc.plan(
+        on_disk(tmp_path, content, series, {"series.v.unit": "hm3/day", "series.v.scale": 6})
+    )
+    assert flow(plan, "a").sum() * 3600 == pytest.approx(0.72e6)
+
+
+def test_a_negative_flow_at_a_point_is_noted():
+    plan = plan_of(above_town(2, price=10, town={"inflow": -5}))
+    assert plan.notes == ("the flow at town is planned to be negative",)

@@ -2,6 +2,7 @@
 
 import tomllib
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 import mpc
 from benchmarks.unit_audit import Case, audit, audit_tables, read_case
 from mpc.optimize import Effort, Pin, Planner
+from mpc.optimize.commitment.rounding import Rounding
 from mpc.physics.state import initial_state
 from mpc.system import build_system
 from tests.rivers import CASES, HOUR, START, column, document, in_memory, plan_of, pool, unit
@@ -232,3 +234,40 @@ def test_units_of_constant_efficiency_have_a_bound():
         prices = np.random.default_rng(seed).uniform(10, 90, 8)
         content = document(plant(unit(count=2, max_flow=45, min_flow=15), inflow=30), 8, price="p")
         assert plan_of(content, {"p": prices}, effort=Effort(bound=True)).certificate.gap < 0.02
+
+
+@pytest.mark.parametrize(
+    ("steps", "runnable"),
+    [("XXX..", True), ("XX...", False), ("XXX.X", False), ("...XX", True)],
+)
+def test_a_commitment_is_checked_whoever_proposed_it(monkeypatch, steps, runnable):
+    proposed = np.array([[[0 if step == "X" else -1 for step in steps]]])
+    monkeypatch.setattr(Rounding, "commit", lambda *_: proposed)
+    plan = plan_of(document(lake(unit(min_up="3h", min_down="2h")), 5, price=90))
+    assert (flows(plan) == [100 * (step == "X") for step in steps]) == runnable
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_fixed_flows_on_a_small_pool_reach_the_best_of_all_schedules(seed):
+    rng = np.random.default_rng(seed)
+    sizes, prices, inflow = (
+        rng.choice([40, 60, 100], 2),
+        rng.uniform(-10, 100, 5),
+        rng.uniform(30, 90),
+    )
+    units = [
+        unit(n, min_flow=q, max_flow=q, start_cost=900)
+        for n, q in zip("ab", sizes.tolist(), strict=True)
+    ]
+    on = np.array(list(product((0, 1), repeat=10))).reshape(-1, 2, 5)
+    released = sizes @ on
+    levels = 105 + (inflow - released).cumsum(axis=1) / 100
+    heads = levels - (inflow - released) / 200
+    values = 9.81e-3 * 0.9 * (released * heads) @ prices - 900 * (np.diff(on, prepend=0) > 0).sum(
+        axis=(1, 2)
+    )
+    best = values[(levels.min(axis=1) >= 100) & (levels[:, -1] >= 105)].max()
+    content = document(plant(*units, inflow=inflow, end_level=105), 5, price="p")
+    assert plan_of(content, {"p": prices}).totals["value"] == pytest.approx(
+        best, rel=1e-3, abs=0.01
+    )

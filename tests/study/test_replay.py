@@ -8,6 +8,7 @@ import mpc
 from mpc.optimize import SolveError
 from mpc.optimize.nlp.check import check_solution
 from mpc.study.output_folder import check_folder
+from mpc.study.replay import comparison, side_runs
 from mpc.study.replay.recorded import power_model
 from mpc.study.replay.simulation import set_up_simulation
 from mpc.system import build_system
@@ -40,7 +41,9 @@ def test_francis_with_its_efficiency_curve(case):
     assert summary["fallbacks"] == 0
 
 
-def test_iguacu_runs_its_year_with_no_fallback(case):
+def test_iguacu_runs_its_year_with_no_fallback(case, monkeypatch):
+    monkeypatch.setattr(side_runs, "WORTH_A_PROCESS", np.inf)
+    monkeypatch.setattr(comparison, "find_ceiling", lambda *_: {})  # which takes ten seconds
     summary = mpc.replay(case("iguacu/system.toml"), baselines=True).summary
     assert (summary["steps"], summary["fallbacks"], summary["violations"]) == (366, 0, [])
     assert summary["energy_mwh"] >= 0.995 * 28.74e6

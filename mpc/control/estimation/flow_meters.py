@@ -205,6 +205,17 @@ def is_empty(step: LastStep, r: int) -> bool:
     return pool is not None and step.levels[r] < pool.level(pool.empty) + 0.05
 
 
+def units_lack_water(step: LastStep, r: int) -> bool:
+    """At a run-of-river plant: too little came for the units that were to run."""
+    reservoir, orders, meters = step.system.by_index[r], step.sent[r], step.meters[r]
+    if reservoir.pool or not (orders and reservoir.units):
+        return False
+    units = reservoir.units_of["turbine"]
+    least = sum(unit.ranges[0][0] for flow, unit in units.items() if orders.get(flow))
+    turbined = meters.get("turbine", sum(meters.get(flow, 0.0) for flow in units))
+    return turbined + meters.get("spill", 0.0) - orders["spill"] < (1 - _OF_NOMINAL) * least
+
+
 def _is_brimful(step: LastStep, r: int) -> bool:
     """Without a `crest_level` the crest is `max_level`, where a pool may stand for good."""
     return bool(step.system.by_index[r].crest_level) and step.levels[r] > _crest(step, r)
@@ -220,6 +231,8 @@ def _river_decides(
     step: LastStep, r: int, gate: str, metered: float, due: float, fault: GateFault | None
 ) -> bool:
     """An empty pool gives what it gets, and a full one spills it, whatever the setpoint."""
+    if gate in ("turbine", "spill") and units_lack_water(step, r):
+        return True
     if metered < due:
         return is_empty(step, r) and not GATES[gate].lifts
     built_up = metered < 4 * (step.held[r][gate] + step.system.nominal_flows[r])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpc.control.estimation.estimate import Flag, GateFault
-from mpc.control.estimation.flow_meters import LastStep, is_empty
+from mpc.control.estimation.flow_meters import LastStep, is_empty, units_lack_water
 from mpc.physics import hydraulics
 from mpc.physics.dispatch import STOPPED, loadings
 from mpc.physics.state import LONG_AGO
@@ -76,7 +76,8 @@ def _has_water(step: LastStep, r: int, unit: Unit) -> bool:
     if source is None:
         return True
     if step.system.by_index[source].pool is None:
-        return step.meters[source].get("spill", 0.0) > unit.ranges[0][0]
+        spilled = step.meters[source].get("spill", 0.0)
+        return spilled > unit.ranges[0][0] if unit.lifts else not units_lack_water(step, r)
     return not is_empty(step, source)
 
 

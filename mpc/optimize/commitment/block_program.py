@@ -17,10 +17,12 @@ from mpc.system import Array
 _MISS_WEIGHT = 100.0  # in the scaled objective; the solve that follows ranks the misses exactly
 _SHARE_WEIGHT = 1.0  # of a miss of the cascade's power that a plant below may still make up
 _FIRST_MODES = 3  # that are compared for an ensemble: those that most of its branches want
+_MOST_BANDS = 400
 _LABELS = 150_000  # of one program, over all steps
 # As shares of what the plant earns in a step: how far a label may lag before it is dropped, for
 # each label that a state has room for; and what another state may be worth besides its starts.
 _MARGIN, _LOCKED = 1e-4, 0.02
+_ANY_MARGIN = 10.0  # where all labels have room, only those that miss a limit are dropped
 
 
 class BestPath(NamedTuple):
@@ -99,11 +101,11 @@ def best_modes(
     )
     own = dp.Steps(*(np.ascontiguousarray(each[nodes]) for each in steps))
     room, pool = max(_LABELS / len(after) / len(own.gain), 100), site.reservoir.pool
-    bands = int(np.clip(_LABELS / len(after) / len(own.gain), 16, 400)) if pool else 1
+    bands = int(np.clip(_LABELS / len(after) / len(own.gain), 16, _MOST_BANDS)) if pool else 1
     reach = np.ptp(own.limits[:, 0, dp.VOLUME]) if pool else np.inf
     settings = dp.Settings(
         max(min(2 * reach, max(6, bands / 10) * np.abs(modes.flows).max()), 1e-6) / bands,
-        _MARGIN * room * size,
+        (_MARGIN * room if room < _MOST_BANDS else _ANY_MARGIN) * size,
         0.5 * (control.head_at == "mean"),
         float("spill" in site.reservoir.river_flows),
         float(pool is not None),

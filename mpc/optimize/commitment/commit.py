@@ -44,6 +44,8 @@ if TYPE_CHECKING:
     from mpc.optimize.linear.lifted import LinearModel
 
 _PASSES = 4  # of rounding, each around the best solution so far
+_WORTH_A_PASS = 5e-4  # of the cost: what a pass must gain for another to follow
+_FEW_CHOICES = 100  # machines × steps × branches; HiGHS then takes a fraction of a second
 _WORTH_A_CHANGE = 0.005  # scaled: what a new commitment must gain over that of the last cycle
 _OPEN_END = 0.25  # of the last commitment's steps are chosen anew, since its horizon ended there
 
@@ -137,8 +139,12 @@ def solve_with_commitment(
     except (ImportError, OSError) as error:
         search.notes.append(f"the dynamic program cannot be loaded ({error})")
 
-    for _ in range(2):  # the second is linear around a solution whose units are committed
-        if contest.best and misses_less(least, contest.best.misses) <= 0:
+    # The dynamic program sees a window only as a price, which a few large units make a poor guide.
+    windows = any(goal.window for goal in conditions.system.goals)
+    is_doubtful = windows and len(machines) * leader.size <= _FEW_CHOICES
+    for again in range(2):  # the second is linear around a solution whose units are committed
+        kept = contest.best and misses_less(least, contest.best.misses) <= 0
+        if kept and (again or not is_doubtful):
             break
         from mpc.optimize.commitment.mixed_integer import commit_by_milp
 
@@ -147,9 +153,8 @@ def solve_with_commitment(
             better = contest.enter(commit_by_milp(model, options, leader, money, least, limit))
         if not (better and contest.best):
             break
-        search.notes.append(
-            "rounding missed a rule, so a mixed-integer program committed the units"
-        )
+        why = "earned less" if kept else "missed a rule"
+        search.notes.append(f"rounding {why}, so a mixed-integer program committed the units")
         model = linearize(contest.best.result.solution)
     if (best := contest.best) is None:
         raise SolveError("no commitment keeps the units' least times, pins and outages")
@@ -175,11 +180,18 @@ def _round(
     if running is not None:
         contest.enter(rounding.commit(model, solution.multipliers, running), _WORTH_A_CHANGE)
     for done in range(_PASSES):
-        better = contest.enter(rounding.commit(model, solution.multipliers))
-        if contest.best is None or (done and not better):
+        before = contest.best
+        contest.enter(rounding.commit(model, solution.multipliers))
+        if contest.best is None or (done and before and not _gains(contest.best, before)):
             return
         solution = contest.best.result.solution
         model = linearize(solution)
+
+
+def _gains(new: _Candidate, old: _Candidate) -> bool:
+    return (
+        misses_less(new.misses, old.misses) or old.cost - new.cost - _WORTH_A_PASS * abs(old.cost)
+    ) > 0
 
 
 def _does_both(solution: Solution, steps: int) -> bool:

@@ -1,7 +1,7 @@
 """From a solution to a commitment: down the river, one dynamic program for each block."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -36,6 +36,7 @@ class Rounding:
     relaxed: LinearModel
     leader: Index
     money: float  # one unit of the scaled objective
+    _water_values: dict[int, Array] = field(default_factory=dict)
 
     def commit(
         self, model: LinearModel, multipliers: Array, running: Array | None = None
@@ -45,7 +46,10 @@ class Rounding:
         powers = np.array([model.power(r).at(model.x) for r in range(len(system.names))])
         draft = _Draft(model.x.copy(), powers, np.full((len(self.options), layout.nodes), OFF), [])
         for r, block in self._blocks:
-            steps = self._steps(model, draft, r, block, *plant_prices(model, multipliers, r))
+            prices, water_value = plant_prices(model, multipliers, r)
+            # With its units fixed a plant may have no use for water, so the first value stands.
+            water_value = self._water_values.setdefault(r, water_value)
+            steps = self._steps(model, draft, r, block, prices, water_value)
             table = tabulate(model, self.options, block, draft.x, draft.commitment, draft.decided)
             if not self._commit_block(model, draft, block, steps, table, running):
                 return None

@@ -7,6 +7,7 @@ import numpy as np
 from mpc.optimize.certificate import Certificate
 from mpc.optimize.conditions import Conditions
 from mpc.optimize.nlp.problem import Problem
+from mpc.optimize.nlp.solution import MISS
 from mpc.optimize.nlp.warm_start import WarmStart
 from mpc.optimize.plan import Plan
 from mpc.optimize.results.explanations import explain
@@ -33,6 +34,9 @@ def assemble_plan(
     columns = plan_columns(conditions, solution, balance)
     if isinstance(unmet := conditions.unmet, np.ndarray):
         columns, notes = without_unmet(columns, unmet), (*notes, *describe_unmet(conditions, unmet))
+    for r in system.point_nodes:
+        if columns["inflow_m3s"][..., r].min() < -MISS * system.nominal_flows[r]:
+            notes = (*notes, f"the flow at {system.names[r]} is planned to be negative")
     totals = plan_totals(conditions, solution, columns, balance)
     if bound is not None:
         certificate = certificate.with_bound(bound, totals["value"])

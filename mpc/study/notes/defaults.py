@@ -128,7 +128,7 @@ def _of_reaches(system: System) -> Iterator[str]:
             cause = "shorter than 2 k x" if now < 0 else "longer than 2 k (1 - x)"
             yield (
                 f"{key}: the step is {cause}, so the flow below {fault}, and a plan may count on "
-                f'that; use travel_time = "{delay}" with {cure}'
+                f'that, or hold water back for it; use travel_time = "{delay}" with {cure}'
             )
 
 

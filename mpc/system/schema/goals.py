@@ -100,7 +100,9 @@ class Goal(Table):
         if self.point and not of_point:
             raise InputError("a point has flow, stage, flow_change and stage_change, and no other")
         if of_point and not self.point:
-            raise InputError(f"{self.quantity} needs a point; at a reservoir, say {self.measured}")
+            raise InputError(
+                f'{self.quantity} needs point = "NAME"; at a reservoir, say {self.measured}'
+            )
         if self.place is None and kind_of(self.quantity) != "power":
             raise InputError(f"{self.name!r} needs a reservoir; only power has a cascade total")
 

@@ -16,7 +16,7 @@ def define_plant_pins(site: Site) -> Iterator[Component]:
     """Σ Q = pin, and Σ Q ≤ cap. On any other flow they are bounds, which nlp/build.py sets."""
     for gate in site.reservoir.units_of:
         pinned = Rule(f"pinned {gate}", site.name, gate, "target", 0.0, PHYSICS)
-        capped = replace(pinned, name=f"outage of the {gate}", sense="max")
+        capped = replace(pinned, name=f"outage or failure of the {gate}", sense="max")
         yield Component(rows=[_row(site, pinned), _row(site, capped)])
 
 
