@@ -167,7 +167,7 @@ def check_window_unit(system: System, name: str, unit: str | None) -> None:
         uses = goal.window and name in (goal.min, goal.max, goal.target)
         if uses and goal.window and unit and is_unit_of(unit, "volume"):
             days = goal.window / timedelta(days=1)
-            cure = {1: 'day"', 7: 'week"'}.get(days, f'day" and scale = {1 / days:.9g}')
+            cure = {1.0: 'day"', 7.0: 'week"'}.get(days, f'day" and scale = {1 / days:.9g}')
             raise InputError(
                 f'series {name!r} is in {unit}, and goal "{goal.name}" has a window; for a volume '
                 f'in each window set unit = "{unit}/{cure}, or else give the unit of a flow'

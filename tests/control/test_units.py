@@ -10,7 +10,7 @@ import mpc
 from benchmarks.unit_audit import audit_tables, read_case
 from mpc.commands.init import example_folder
 from mpc.control import Controller
-from mpc.control.setpoint_check import gate_faults
+from mpc.control.setpoint_check import gate_faults, river_faults
 from mpc.optimize import Conditions, Pin, Planner, SolveError
 from mpc.physics.state import initial_state
 from tests.control.loop import run_loop
@@ -80,13 +80,23 @@ def test_a_least_time_outlasts_the_horizon_that_began_it(tmp_path):
     assert loop.orders("turbine", "a") == pytest.approx([100, 100, 40, 40, 0], abs=1e-3)
 
 
-def test_the_commitment_does_not_flip_for_next_to_nothing(tmp_path):
-    """One of two like units must run, and a flicker of the price must not swap or add any."""
-    goals = [{"reservoir": "a", "quantity": "outflow", "target": 80}]
-    content = document(plant(unit(count=2), inflow=80), 6, goals, price="p")
-    prices = 50 + np.random.default_rng(0).normal(0, 1, 20)
-    loop = run_loop(on_disk(tmp_path, content, {"p": prices}), 12, forecast="noisy")
-    assert loop.summary["starts"] == 1
+@pytest.mark.parametrize(("gain", "runs"), [(0.1, False), (2, True)])
+def test_the_commitment_does_not_flip_for_next_to_nothing(gain, runs):
+    """The water is worth 50 per MWh, and the last plan, at a price of 49, ran no unit."""
+    vast = {"storage": {"area": 1e12, "bottom": 90}, "water_value": 50 * 9.81e-3 * 0.9 * 105 / 3600}
+    system, outlook = in_memory(document(plant(unit(), **vast), 4, price="p"), {"p": [49] * 4})
+    planner, state = Planner(system), initial_state(system)
+    dearer = replace(outlook, values={"p": np.array([[50 + gain, 49, 49, 49]])})
+    assert planner.plan(state, dearer).first[0]["turbine"] == 100
+    warm = planner.plan(state, outlook).warm
+    assert planner.plan(state, dearer, warm=warm).first[0]["turbine"] == 100 * runs
+
+
+def test_the_guard_knows_a_units_least_power():
+    system, outlook = in_memory(document(plant(unit(min_power=60))), {})
+    conditions = Conditions(system, initial_state(system), outlook)
+    weak, strong = (river_faults(conditions, [gates(q, unit_a=q)]) for q in (50, 70))
+    assert "below min_power" in weak[0] and strong == []
 
 
 def test_a_tripped_units_share_goes_to_the_other_until_it_is_back(tmp_path):

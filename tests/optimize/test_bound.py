@@ -11,6 +11,7 @@ from mpc.optimize import Effort, Planner
 from mpc.optimize.bound import improve, plants, relaxation
 from mpc.optimize.linear.affine import columns
 from mpc.optimize.linear.program import Program, Rows
+from mpc.optimize.strategy.search import Search
 from mpc.physics.state import initial_state
 from tests.rivers import (
     CASES,
@@ -190,3 +191,17 @@ def test_plans_of_units_for_other_prices_lie_below_the_bound(seed):
         prices = {**outlook.values, "price": outlook.values["price"] + noise}
         other = planner.plan(state, replace(outlook, values=prices))
         assert other.totals["value"] - other.columns["power_mw"][0].sum(axis=1) @ noise <= bound
+
+
+def test_a_plan_that_earns_more_by_a_miss_is_not_kept(monkeypatch):
+    """Here every further start forgets the least flow, which costs money at this price."""
+    start_at = Search.start_at
+
+    def forgetful(search, start, mu, problem):
+        target = np.where(problem.layout.ranks == 1, np.nan, problem.target)
+        return start_at(search, start, mu, replace(problem, target=target))
+
+    monkeypatch.setattr(Search, "start_at", forgetful)
+    goals = [{"reservoir": "a", "quantity": "outflow", "min": 30}]
+    plan = plan_of(document({"a": pool()}, 3, goals, price=-10), effort=BOUND)
+    assert plan.columns["turbine_m3s"].ravel() == pytest.approx([30] * 3)
