@@ -22,8 +22,8 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 bench: .venv-bench/.bench
-	.venv-bench/bin/python -m benchmarks.speed
 	.venv-bench/bin/python -m benchmarks.release
+	.venv-bench/bin/python -m benchmarks.speed
 	.venv-bench/bin/python -m benchmarks.units values against_milp
 
 .venv/.product: pyproject.toml

@@ -4,6 +4,7 @@ The release is taken from git, and runs with the same interpreter and libraries.
 processor time of a whole process, and the two sides take turns.
 """
 
+import compileall
 import hashlib
 import io
 import json
@@ -13,6 +14,7 @@ import sys
 import tarfile
 from collections.abc import Callable
 from datetime import datetime, timedelta
+from itertools import product
 from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
@@ -106,6 +108,8 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder)
+        for code in product((Path(folder), ROOT), ("mpc", "plant_sim")):
+            compileall.compile_dir(Path(*code), quiet=1)  # or one side alone might have that to do
         first = [ROOT / "benchmarks/workloads.py", "compile", CASES / "two_optima/system.toml"]
         both(Path(folder), first, json.load)
         for name in sys.argv[1:] or [*REPLAYS, *TABLES]:
