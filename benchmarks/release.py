@@ -1,7 +1,7 @@
 """Today's code against the first release: `python -m benchmarks.release`, or name the parts.
 
 The release is taken from git, and runs with the same interpreter and libraries. A time is the
-processor time of a whole process, and the two sides take turns.
+processor time of a whole process.
 """
 
 import compileall
@@ -24,7 +24,6 @@ from benchmarks.cases import CASES, find_case
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "176649a"
-RUNS = 2
 SAME_VALUE, SAME_MISS = 1e-3, 1e-2  # by which today's may be worse
 # The case, and the target for the ratio.
 REPLAYS = {
@@ -60,9 +59,7 @@ def measure(code: Path, arguments: list[object], read: Callable[[IO[bytes]], Any
 
 
 def both(release: Path, *work: Any) -> tuple[Run, Run]:
-    runs = [(measure(release, *work), measure(ROOT, *work)) for _ in range(RUNS)]
-    then, now = (min(side, key=lambda run: run.seconds) for side in zip(*runs, strict=True))
-    return then, now
+    return measure(release, *work), measure(ROOT, *work)
 
 
 def report(name: str, then: Run, now: Run, target: int) -> None:
