@@ -21,6 +21,7 @@ _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:16]
 # Nothing here allocates, so counting references to arrays (_nrt) would only cost time.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
+INNER = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
@@ -70,20 +71,20 @@ def compiled(function: Function) -> Function:
         return cast(Function, numba.njit(**_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = users_choice
-    if not numba.config.DISABLE_JIT:
-        dispatcher._cache._cache_file.__class__ = _CheckedFiles  # Numba has no public hook
+    dispatcher._cache._cache_file.__class__ = _CheckedFiles  # Numba has no public hook
     return cast(Function, dispatcher)
 
 
 def inner(function: Function) -> Function:
-    """For a function that only compiled code calls."""
-    return cast(
-        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
-    )
+    """For a function that only compiled code calls. It is inlined there."""
+    return cast(Function, numba.njit(**INNER)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Likewise, for one that is too long to compile again at every call."""
+    return cast(Function, numba.njit(**INNER | {"forceinline": False})(function))
 
 
 def without_dispatch(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     """Its machine code for arguments of just these types, which are then no longer checked."""
-    if numba.config.DISABLE_JIT:
-        return cast(Callable[..., Any], function)
     return cast(Callable[..., Any], function.compile(tuple(map(numba.typeof, arguments))))

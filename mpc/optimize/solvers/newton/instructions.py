@@ -123,10 +123,9 @@ def _allocate(program: _Program) -> tuple[Array, Array, int]:
         value: k for k, (_, _, operands, _) in enumerate(program.code) for value in operands
     }
     where, spare, count = {n: n for n in range(program.inputs)}, list[int](), program.inputs
-    code, constants = np.zeros((len(program.code), 7), np.uint32), np.zeros((len(program.code), 5))
+    code, constants = np.zeros((len(program.code), 7), np.int32), np.zeros((len(program.code), 5))
     for k, (operation, result, operands, factors) in enumerate(program.code):
         if operation != OUTPUT:
-            # Never write over an operand: the overlap would switch vector arithmetic off.
             where[result], count = (spare.pop(), count) if spare else (count, count + 1)
         row = [
             operation,

@@ -2,11 +2,12 @@
 
 import math
 
-from mpc.optimize.solvers.newton import kkt, ldl
+from mpc.optimize.solvers.newton import kkt
 from mpc.optimize.solvers.newton.compiled import inner
-from mpc.optimize.solvers.newton.kkt import Data, Workspace
+from mpc.optimize.solvers.newton.evaluation import evaluate
+from mpc.optimize.solvers.newton.simd import Vectors, maximum, vector
 from mpc.optimize.solvers.newton.tape import Tape
-from mpc.system import Array
+from mpc.optimize.solvers.newton.workspace import Pairs, Workspace
 
 PROGRESS = 0.9  # an error counts as lower only below this share of the least so far
 _TAU_MIN = 0.99  # of the way to a bound that a step may always go, as in IPOPT
@@ -18,13 +19,10 @@ _LAST_TRIAL = 12  # by then the step is down to 1/2000, and is taken as it is
 @inner
 def line_search(
     t: Tape,
-    m: ldl.Matrix,
+    m: kkt.Matrix,
     w: Workspace,
-    data: Data,
-    v: Array,
     theta: float,
-    bounds: int,
-    pairs: int,
+    pairs: Pairs,
     mu: float,
     cost: float,
     monotone: bool,
@@ -41,56 +39,54 @@ def line_search(
     dual = kkt.fraction_to_boundary(w.z, w.dz, pairs, tau)
     merit = 0.0
     if monotone:
-        for i in range(w.unknowns, len(v)):  # Powell's rule: a penalty falls only by halves
-            needed = _PENALTY_MARGIN * abs(v[i] + w.step[i])
-            w.penalty[i] = max(needed, (w.penalty[i] + needed) / 2)
-        merit = cost + kkt.merit(w, bounds, pairs, mu)
-    for i in range(w.unknowns, len(v)):
-        v[i] += dual * w.step[i] * w.free[i]
-    for k in range(pairs):
+        for i in range(w.unknowns, w.size):  # Powell's rule: a penalty falls only by halves
+            needed = _PENALTY_MARGIN * abs(w.v[i] + w.step[i])
+            w.penalty[i] = maximum(needed, (w.penalty[i] + needed) / 2)
+        merit = cost + kkt.merit(w, pairs, mu)
+    for i in range(w.unknowns, w.size):
+        w.v[i] += dual * w.step[i] * w.free[i]
+    for k in range(pairs.vectors):
         w.z[k] += dual * w.dz[k]
 
-    _move(w, v, w.step, w.ds, pairs, primal)
+    _move(w, w.step, w.ds, pairs, primal)
     correction = 0.0
     for trial in range(_LAST_TRIAL + 1):
-        cost = kkt.evaluate(t, w, data, v, theta)
+        cost = evaluate(t, w, theta)
         if not monotone or trial == _LAST_TRIAL:
             break
         # Near the solution a good step can raise the merit (the Maratos effect).
-        if math.isfinite(best) and kkt.kkt_error(w, v, bounds, pairs, mu)[0] < PROGRESS * best:
+        if math.isfinite(best) and kkt.kkt_error(w, pairs, mu)[0] < PROGRESS * best:
             break
-        if cost + kkt.merit(w, bounds, pairs, mu) <= merit + _MERIT_ROUNDING * (1 + abs(merit)):
+        if cost + kkt.merit(w, pairs, mu) <= merit + _MERIT_ROUNDING * (1 + abs(merit)):
             break
         if trial == 0:
-            _second_order_correction(m, w, bounds, pairs, extended)
+            _second_order_correction(m, w, pairs, extended)
             correction = kkt.fraction_to_boundary(w.s, w.dz, pairs, tau)
-            _move(w, v, w.rhs, w.dz, pairs, correction)
+            _move(w, w.rhs, w.dz, pairs, correction)
         else:
             primal /= 2
-            _move(w, v, w.rhs, w.dz, pairs, -correction)
-            _move(w, v, w.step, w.ds, pairs, -primal)
+            _move(w, w.rhs, w.dz, pairs, -correction)
+            _move(w, w.step, w.ds, pairs, -primal)
             correction = 0.0
     return cost, max(trial - 1, 0)
 
 
 @inner
-def _second_order_correction(
-    m: ldl.Matrix, w: Workspace, bounds: int, pairs: int, extended: bool
-) -> None:
+def _second_order_correction(m: kkt.Matrix, w: Workspace, pairs: Pairs, extended: bool) -> None:
     """A straight step leaves a curved limit, such as a power cap; this one leads back to it.
 
     It starts from the residuals that `merit` left, and writes its step over `rhs` and `dz`.
     """
-    for i in range(len(w.rhs)):
-        w.rhs[i] = 0.0 if i < w.unknowns else -w.residual[i]
+    for i in range(w.size):
+        w.rhs[i] = vector(0.0) if i < w.unknowns else -w.residual[i]
     kkt.solve(m, w.rhs, w.rhs, extended)
-    for k in range(pairs):
-        w.dz[k] = w.sign[k] * w.rhs[w.entry[k]] * (1.0 if k < bounds else -w.slack_rate[k])
+    for k in range(pairs.vectors):
+        w.dz[k] = kkt.pair_step(w, pairs, k, w.rhs)
 
 
 @inner
-def _move(w: Workspace, v: Array, step: Array, ds: Array, pairs: int, length: float) -> None:
+def _move(w: Workspace, step: Vectors, ds: Vectors, pairs: Pairs, length: float) -> None:
     for i in range(w.unknowns):
-        v[i] += length * step[i] * w.free[i]
-    for k in range(pairs):
+        w.v[i] += length * step[i] * w.free[i]
+    for k in range(pairs.vectors):
         w.s[k] += length * ds[k]

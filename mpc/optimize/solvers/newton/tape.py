@@ -15,9 +15,10 @@ from mpc.optimize.model.scenario_tree import Index
 from mpc.optimize.model.stage import Stage
 from mpc.optimize.solvers.newton.compiled import inner
 from mpc.optimize.solvers.newton.instructions import DIVIDE, LINEAR, OUTPUT, PRODUCTS, translate
+from mpc.optimize.solvers.newton.simd import LANES, Vectors
 from mpc.system import Array
 
-BLOCK = 48  # steps at a time, so that the registers stay in the cache
+BLOCK = 6  # vectors of steps at a time, so that the registers stay in the cache
 
 
 class Tape(NamedTuple):
@@ -25,7 +26,9 @@ class Tape(NamedTuple):
 
     code: Array  # see instructions.py
     constants: Array
-    registers: Array
+    given: int  # inputs and parameters
+    rows: int
+    registers: Vectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,34 +62,61 @@ def differentiate(stage: Stage) -> Derivatives:
         return np.array(first, dtype=np.intp), np.array(second, dtype=np.intp)
 
     code, constants, registers = translate(function)
-    tape = Tape(code, constants, np.zeros((registers, BLOCK)))
+    tape = Tape(
+        code,
+        constants,
+        x.numel() + parameters.numel(),
+        y.numel(),
+        Vectors(registers * BLOCK * LANES),
+    )
     return Derivatives(tape, entries(jacobian), entries(hessian))
 
 
 @inner
-def run(tape: Tape, out: Array, first: int, count: int) -> None:
-    """Fill `count` columns of `out`, from column `first`, from the inputs in the registers."""
-    code, constants, registers = tape
-    for n in range(len(code)):
-        operation, a, b = code[n, 0], registers[code[n, 2]], registers[code[n, 3]]
-        k0, k1, k2, k3 = constants[n, 0], constants[n, 1], constants[n, 2], constants[n, 3]
-        if operation == OUTPUT:
-            column = out[code[n, 1], first:]
+def run(
+    tape: Tape, width: int, given: Vectors, v: Vectors, first_row: int, theta: float, out: Vectors
+) -> None:
+    """On series of `width` vectors. The multipliers stand in `v`, from `first_row` on."""
+    for first in range(0, width, BLOCK):
+        count = min(BLOCK, width - first)
+        for n in range(tape.given):
             for i in range(count):
-                column[i] = k0 + k1 * a[i]
-            continue
-        result, c, d = registers[code[n, 1]], registers[code[n, 4]], registers[code[n, 5]]
+                tape.registers[BLOCK * n + i] = given[n * width + first + i]
+        for n in range(tape.rows):
+            for i in range(count):
+                tape.registers[BLOCK * (tape.given + n) + i] = v[first_row + n * width + first + i]
+        for i in range(count):
+            tape.registers[BLOCK * (tape.given + tape.rows) + i] = theta
+        _execute(tape, out, width, first, count)
+
+
+@inner
+def _execute(tape: Tape, out: Vectors, width: int, first: int, count: int) -> None:
+    code, constants, r = tape.code, tape.constants, tape.registers
+    for n in range(len(code)):
+        operation, result, a, b = (
+            code[n, 0],
+            BLOCK * code[n, 1],
+            BLOCK * code[n, 2],
+            BLOCK * code[n, 3],
+        )
+        c, d, e = BLOCK * code[n, 4], BLOCK * code[n, 5], BLOCK * code[n, 6]
+        k0, k1, k2, k3 = constants[n, 0], constants[n, 1], constants[n, 2], constants[n, 3]
         if operation == PRODUCTS:
-            e = registers[code[n, 6]]
             for i in range(BLOCK):
-                result[i] = k0 + k1 * a[i] * b[i] + k2 * c[i] * d[i] + k3 * e[i]
+                products = k1 * r[a + i] * r[b + i] + k2 * r[c + i] * r[d + i]
+                r[result + i] = k0 + k3 * r[e + i] + products
         elif operation == LINEAR:
             k4 = constants[n, 4]
             for i in range(BLOCK):
-                result[i] = k0 + k1 * a[i] + k2 * b[i] + k3 * c[i] + k4 * d[i]
+                r[result + i] = k0 + k1 * r[a + i] + k2 * r[b + i] + k3 * r[c + i] + k4 * r[d + i]
+        elif operation == OUTPUT:
+            place = code[n, 1] * width + first
+            for i in range(count):
+                out[place + i] = k0 + k1 * r[a + i]
         elif operation == DIVIDE:
             for i in range(BLOCK):
-                result[i] = a[i] / b[i]
+                r[result + i] = r[a + i] / r[b + i]
         else:
             for i in range(BLOCK):
-                result[i] = 1.0 if k0 + k1 * a[i] <= 0.0 else 0.0
+                r[result + i] = k0 + k1 * r[a + i] <= 0.0
