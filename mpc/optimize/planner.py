@@ -140,7 +140,8 @@ class Planner:
         return plan_totals(conditions, solution, columns, balance)["value"]
 
     def _formulation(self, leader: Index) -> Formulation:
-        if self._built is None or not np.array_equal(self._built.leader, leader):
+        last = self._built
+        if last is None or not (last.leader is leader or np.array_equal(last.leader, leader)):
             size = leader.size * (len(self._stage.variables) + len(self._stage.rows))
             if size > MAX_SIZE:
                 raise InputError(
@@ -148,8 +149,8 @@ class Planner:
                     f"variables and constraints; the limit is {MAX_SIZE:,}"
                 )
             layout = lay_out(self.system, self._stage, leader)
-            self._built = Formulation(self.system, leader, problem_template(layout))
-        return self._built
+            last = self._built = Formulation(self.system, leader, problem_template(layout))
+        return last
 
     def _solve(
         self,

@@ -56,21 +56,23 @@ def build_problem(template: Problem, conditions: Conditions) -> tuple[Problem, f
     arrays = (template.parameters, template.linear, template.low, template.high, template.target)
     problem = Problem(layout, *map(np.ndarray.copy, arrays))
     money = set_objective(problem, conditions)
-    for values, (name, lag) in zip(problem.parameters, layout.stage.parameters, strict=True):
+    for number, (name, lag) in enumerate(layout.stage.parameters):
         if isinstance(name, str):
             series = conditions.outlook.values[name]
-            values[:] = series.take(np.arange(layout.steps) - lag, axis=1, mode="clip")
+            if lag or steps < layout.steps:
+                series = series.take(np.arange(layout.steps) - lag, axis=1, mode="clip")
+            problem.parameters[number] = series
         elif callable(name):
-            values[:] = 0.0
-            values[:, :1] = name(conditions)
+            problem.parameters[number] = 0.0
+            problem.parameters[number, :, :1] = name(conditions)
     _set_bounds(problem, conditions)
-    targets = layout.rows(problem.target)
+    targets, state = layout.rows(problem.target), conditions.state
+    in_doubt = state.margins.size or state.risk_margins.size
     for number, row in enumerate(layout.stage.rows):
         if callable(row.target):
             targets[number, :, :steps] = row.target(conditions) / row.scale
-    if conditions.state.margins.size or conditions.state.risk_margins.size:
-        for number, row in enumerate(layout.stage.rows):
-            targets[number] += resolve(row.margin, conditions) / row.scale
+        if in_doubt and row.margin and (margin := resolve(row.margin, conditions)):
+            targets[number] += margin / row.scale
     if steps < layout.steps:  # the horizon has shrunk: the same problem, with its tail fixed
         layout.variables(problem.low)[..., steps:] = 0.0
         layout.variables(problem.high)[..., steps:] = 0.0

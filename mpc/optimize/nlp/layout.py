@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import casadi
 import numpy as np
 
 from mpc.optimize.model.scenario_tree import Index
 from mpc.optimize.model.stage import Stage
+from mpc.optimize.nlp.at_every_node import AtEveryNode
 from mpc.system import Array, System
 
 
@@ -28,15 +28,15 @@ class Layout:
     grain: Array  # by unknown: the least nominal flow that it feeds, as a share of its own
 
     @cached_property
-    def outputs(self) -> "AtEveryNode":
+    def outputs(self) -> AtEveryNode:
         return AtEveryNode(self.stage.outputs, self.nodes)
 
     @cached_property
-    def lagrangian(self) -> "AtEveryNode":
+    def lagrangian(self) -> AtEveryNode:
         return AtEveryNode(self.stage.lagrangian, self.nodes)
 
     @cached_property
-    def linearization(self) -> "AtEveryNode":
+    def linearization(self) -> AtEveryNode:
         return AtEveryNode(self.stage.linearization[0], self.nodes)
 
     @cached_property
@@ -104,23 +104,3 @@ def lagged(owner: Index, states: tuple[int, ...], number: int, lag: int) -> Inde
     entries = np.full_like(owner[number], 1 + states.index(number) if number in states else 0)
     entries[:, lag:] = owner[number, :, : max(owner.shape[2] - lag, 0)]
     return entries
-
-
-class AtEveryNode:
-    """A stage function on arrays by entry and node. Buffers spare CasADi's slow conversions."""
-
-    def __init__(self, function: casadi.Function, nodes: int) -> None:
-        self._buffer, self._run = function.map(nodes).buffer()
-        self._arguments = [np.zeros((nodes, function.nnz_in(k))) for k in range(3)]
-        self._result = np.zeros((nodes, function.nnz_out(0)))
-        for k, argument in enumerate(self._arguments):
-            self._buffer.set_arg(k, argument.data)
-        self._buffer.set_res(0, self._result.data)
-
-    def __call__(self, inputs: Array, parameters: Array, theta: float) -> Array:
-        """By node and output."""
-        self._arguments[0].T[:] = inputs
-        self._arguments[1].T[:] = parameters.reshape(len(parameters), -1)
-        self._arguments[2].fill(theta)
-        self._run()
-        return self._result.copy()

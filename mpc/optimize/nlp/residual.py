@@ -1,46 +1,73 @@
 """The optimality conditions, worked out from CasADi's derivatives and not by any solver."""
 
+import math
+
 import numpy as np
 
+from mpc.optimize.nlp.optional_numba import compiled_if_loaded
 from mpc.optimize.nlp.problem import LARGE_MULTIPLIER, LARGE_VARIABLE, Point, Problem
 from mpc.system import Array
 
 
 def lagrangian(problem: Problem, x: Array, y: Array, theta: float) -> tuple[float, Array, Array]:
     """The cost, the rows, and the gradient of cost + y · rows."""
-    layout, n, count = problem.layout, len(x), 1 + len(problem.layout.stage.rows)
-    given = np.concatenate([problem.parameters.ravel(), y]).reshape(-1, layout.nodes)
-    found = layout.lagrangian(x[layout.gather], given, theta).T
-    gradient = problem.linear[:n] + np.bincount(layout.gather.ravel(), found[count:].ravel(), n)
-    return float(found[0].sum() + problem.linear[:n] @ x), found[1:count].ravel(), gradient
+    costs, rows, gradient = _by_node(problem, x, y, theta)
+    return float(costs.sum() + problem.linear[: len(x)] @ x), rows, gradient
 
 
 def kkt_residual(problem: Problem, point: Point, theta: float) -> float:
     """The largest scaled error. It takes only the variables and the rows' multipliers."""
     layout, n = problem.layout, problem.layout.unknowns
-    on = np.isfinite(problem.target[n:]).nonzero()[0]
-    entries, x, multipliers = n + on, point[0, :n], np.zeros(layout.size - n)
-    y = multipliers[on] = point[0, entries]
-    _, rows, gradient = lagrangian(problem, x, multipliers, theta)
-    miss, under, over = (
-        rows[on] - problem.target[entries],
-        problem.low[entries],
-        problem.high[entries],
-    )
-    slack = np.abs(miss)
-    force = max(1.0, np.abs(y).max() / LARGE_MULTIPLIER)
-    size = max(1.0, max(np.abs(x).max(), slack.max()) / LARGE_VARIABLE)
+    x, y = point[0, :n], np.where(np.isfinite(problem.target[n:]), point[0, n:], 0.0)
+    _, rows, gradient = _by_node(problem, x, y, theta)
+    limits = (problem.low, problem.high, problem.target, layout.spreads)
+    return float(_largest_error(x, y, rows, gradient, *limits))
 
-    # A variable that the gradient presses must lie against the bound on that side.
-    room = np.abs(x - np.where(gradient > 0, problem.low[:n], problem.high[:n]))
-    stationarity = np.abs(gradient * np.minimum(room, size)).max() / (size * force)
-    # Off its target, a row's multiplier is the penalty's slope. On it, it lies between the two.
-    hard, is_over = np.isinf(under), miss > 0
-    under[hard] = over[hard] = 0.0
-    slope = np.where(is_over, over, under) * (1 + layout.spreads[entries] * slack)
-    other, pull = np.where(is_over, under, over), np.where(is_over, y, -y)
-    gap = (slope - pull) / (1 + slope)
-    beyond = np.minimum(gap, (other + pull) / (1 + other))
-    gap[hard], beyond[hard] = force, 0.0
-    errors = np.maximum(gap * np.minimum(slack / size, 1.0), -beyond).max() / force
-    return float(np.maximum(stationarity, errors))
+
+def _by_node(problem: Problem, x: Array, y: Array, theta: float) -> tuple[Array, Array, Array]:
+    layout, n, count = problem.layout, len(x), 1 + len(problem.layout.stage.rows)
+    given = np.concatenate([problem.parameters.ravel(), y])
+    found = layout.lagrangian(x[layout.gather], given, theta).T
+    gradient = problem.linear[:n] + np.bincount(layout.gather.ravel(), found[count:].ravel(), n)
+    return found[0], found[1:count].ravel(), gradient
+
+
+@compiled_if_loaded
+def _largest_error(
+    x: Array,
+    y: Array,
+    rows: Array,
+    gradient: Array,
+    low: Array,
+    high: Array,
+    target: Array,
+    spreads: Array,
+) -> float:
+    n, force, size, total, worst = len(x), 1.0, 1.0, 0.0, 0.0
+    for i in range(n):
+        size, total = max(size, abs(x[i]) / LARGE_VARIABLE), total + x[i] + gradient[i]
+    for k in range(len(y)):
+        if math.isfinite(target[n + k]):
+            size = max(size, abs(rows[k] - target[n + k]) / LARGE_VARIABLE)
+            force, total = max(force, abs(y[k]) / LARGE_MULTIPLIER), total + rows[k] + y[k]
+    if not math.isfinite(total):  # `max` would pass over a NaN
+        return math.nan
+
+    for i in range(n):  # a variable that the gradient presses must lie against that side's bound
+        room = abs(x[i] - (low[i] if gradient[i] > 0 else high[i]))
+        worst = max(worst, abs(gradient[i]) * min(room / size, 1.0))
+    for k in range(len(y)):
+        i = n + k
+        if not math.isfinite(target[i]):
+            continue
+        miss = rows[k] - target[i]
+        share = min(abs(miss) / size, 1.0)
+        if math.isinf(low[i]):  # an equation
+            worst = max(worst, force * share)
+            continue
+        # Off its target, a row's multiplier is the penalty's slope. On it, it lies between the two.
+        weight, other, pull = (high[i], low[i], y[k]) if miss > 0 else (low[i], high[i], -y[k])
+        slope = weight * (1 + spreads[i] * abs(miss))
+        gap = (slope - pull) / (1 + slope)
+        worst = max(worst, gap * share, -gap, -(other + pull) / (1 + other))
+    return worst / force

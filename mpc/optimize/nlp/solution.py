@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mpc.optimize.model.stage import OUTPUTS
+from mpc.optimize.nlp.optional_numba import compiled_if_loaded
 from mpc.optimize.nlp.problem import Problem
 from mpc.optimize.nlp.residual import kkt_residual
 from mpc.optimize.strategy.continuation import Path
@@ -39,22 +40,38 @@ class Solution:
 
     def misses(self, problem: Problem, tolerance: float = MISS) -> Array:
         """By how much each of a problem's rows is over (+) or under (-) a target that it has."""
-        n = problem.layout.unknowns
-        miss = self.rows - problem.target[n:]
-        weight = np.where(miss > 0, problem.high[n:], problem.low[n:])
-        # A row with no slack is an equation, which check.py answers for.
-        return np.where((np.abs(miss) > tolerance) & (weight > 0) & (weight < np.inf), miss, 0.0)
+        found, n = np.zeros(len(self.rows)), problem.layout.unknowns
+        _misses(self.rows, problem.target[n:], problem.low[n:], problem.high[n:], tolerance, found)
+        return found
 
 
 def evaluate(problem: Problem, path: Path) -> Solution:
     layout = problem.layout
     x = path.end.point[0, : layout.unknowns].copy()
-    close = SNAP * layout.grain
-    for bound in (problem.low[: layout.unknowns], problem.high[: layout.unknowns]):
-        np.copyto(x, bound, where=np.abs(x - bound) < close)
+    _snap(x, problem.low, problem.high, layout.grain)
     outputs = layout.outputs(x[layout.gather], problem.parameters, path.thetas[-1])
     count = len(layout.stage.sites) * len(OUTPUTS)
     by_reservoir = outputs[:, :count].reshape(layout.branches, layout.steps, -1, len(OUTPUTS))
     rest = outputs.shape[1] - len(layout.stage.rows)
     by_unit = outputs[:, count:rest].reshape(layout.branches, layout.steps, (rest - count) // 2, 2)
     return Solution(problem, path, x, by_reservoir, by_unit, outputs[:, rest:].T.ravel())
+
+
+@compiled_if_loaded
+def _snap(x: Array, low: Array, high: Array, grain: Array) -> None:
+    for i in range(len(x)):
+        for bound in (low[i], high[i]):
+            if abs(x[i] - bound) < SNAP * grain[i]:
+                x[i] = bound
+
+
+@compiled_if_loaded
+def _misses(
+    rows: Array, target: Array, low: Array, high: Array, tolerance: float, found: Array
+) -> None:
+    for i in range(len(rows)):
+        miss = rows[i] - target[i]
+        weight = high[i] if miss > 0 else low[i]
+        # A row with no slack is an equation, which check.py answers for.
+        if abs(miss) > tolerance and 0 < weight < np.inf:
+            found[i] = miss

@@ -8,11 +8,12 @@ import numpy as np
 from mpc.optimize.conditions import Conditions
 from mpc.optimize.model.equations import generation
 from mpc.optimize.nlp.build import PENALTY
+from mpc.optimize.nlp.optional_numba import compiled_if_loaded
 from mpc.optimize.nlp.problem import Problem
 from mpc.optimize.nlp.solution import MISS, Solution
 from mpc.optimize.plan import Explanation, expectation
 from mpc.optimize.strategy.priorities import LexicographicResult
-from mpc.system import System, format_time
+from mpc.system import Array, System, format_time
 from mpc.system.schema.gates import Gate
 from mpc.system.schema.units import Unit
 
@@ -26,26 +27,25 @@ def explain(
     """`money` is one unit of the scaled objective."""
     solution, layout, outlook = result.solution, problem.layout, conditions.outlook
     system = conditions.system
-    n, target = layout.unknowns, solution.problem.target[layout.unknowns :]
-    active = (np.abs(solution.rows - target) <= MISS) & (target > layout.floors[n:])
-    pressure = (np.abs(solution.path.end.point[0, n:]) * active).reshape(
-        -1, layout.branches, layout.steps
-    )
-    binds = pressure > ZERO_MULTIPLIER
-    binds = binds.any(axis=1) if layout.branches > 1 else binds[:, 0]
+    y = solution.multipliers
+    binds = np.zeros(y.shape, bool)
+    _find_binding(solution.rows, solution.problem.target, layout.floors, y.ravel(), binds.ravel())
+    anywhere = binds.max(axis=1) if layout.branches > 1 else binds[:, 0]
     binding = _bound_flows(conditions, problem, solution)
     later: list[list[tuple[int, str]]] = [[] for _ in binding]
-    firsts = zip(binds[:, 0].tolist(), binds.argmax(axis=1).tolist(), strict=True)
+    firsts = zip(anywhere[:, 0].tolist(), anywhere.argmax(axis=1).tolist(), strict=True)
     for number, (row, (at_once, step)) in enumerate(zip(layout.stage.rows, firsts, strict=True)):
-        rule = None if row.is_balance else row.rule
-        if rule and (at_once or step) and row.reservoir in system.point_nodes:
+        if not (at_once or step) or row.is_balance or (rule := row.rule) is None:
+            continue
+        if row.reservoir in system.point_nodes:
             for r in _dams_above(system, row.reservoir):  # their releases take a while to get there
                 binding[r] += [rule.name] if step <= system.travel_steps else []
                 later[r] += [] if step <= system.travel_steps else [(step, rule.name)]
-        if rule and (at_once or (step and (rule.subject == "level" or rule.window))):
+        if at_once or rule.subject == "level" or rule.window:
             text = rule.name
-            if outlook.members and not (pressure[number, :, step] > ZERO_MULTIPLIER).all():
-                text += f" (member {outlook.members[pressure[number, :, step].argmax()]})"
+            if outlook.members and not binds[number, :, step].all():
+                pressure = np.abs(y[number, :, step]) * binds[number, :, step]
+                text += f" (member {outlook.members[pressure.argmax()]})"
             for r in range(len(binding)) if row.reservoir is None else [row.reservoir]:
                 binding[r] += [text] if at_once else []
                 later[r] += [] if at_once else [(step, text)]
@@ -60,6 +60,14 @@ def explain(
             Explanation(name, tuple(dict.fromkeys(binding[r])), ahead, value, per_mwh)
         )
     return tuple(explanations)
+
+
+@compiled_if_loaded
+def _find_binding(rows: Array, target: Array, floors: Array, y: Array, binds: Array) -> None:
+    first = len(target) - len(rows)
+    for k in range(len(rows)):
+        active = abs(rows[k] - target[first + k]) <= MISS and target[first + k] > floors[first + k]
+        binds[k] = active and abs(y[k]) > ZERO_MULTIPLIER
 
 
 def _dams_above(system: System, point: int | None) -> set[int]:

@@ -46,8 +46,12 @@ def find_violations(
         violation = rule.violation(amounts.max(axis=0), steps, outlook.end_of)
         in_doubt = conditions.state.margins.size and resolve(row.margin, conditions)
         detail = "that counts a margin for doubt about the level" if in_doubt else ""
-        violation = replace(violation, unavoidable=rule.priority in result.proven)
-        violations.append(replace(violation, blocked_by=obstacles, member=member, detail=detail))
+        proven = rule.priority in result.proven
+        violations.append(
+            replace(
+                violation, unavoidable=proven, blocked_by=obstacles, member=member, detail=detail
+            )
+        )
     return tuple(violations)
 
 
@@ -68,14 +72,16 @@ def _obstacles(
     if (least := result.least.get(row.rule.priority)) is None:
         return () if result.stopped_at is None else ("the solver, which could not pursue it",)
     found: list[_Obstacle] = []
-    for other, pressure in zip(rows, np.abs(least.multipliers).max(axis=1), strict=True):
+    pressures = np.abs(least.multipliers).max(axis=1)
+    for pressing in np.flatnonzero(pressures.max(axis=1) > SIGNIFICANT_MULTIPLIER).tolist():
+        other, pressure = rows[pressing], pressures[pressing]
         if (rule := other.rule) is None or rule is row.rule or rule.priority > row.rule.priority:
             continue
         if rule.priority < row.rule.priority or other.reservoir == row.reservoir:
             name = f"the inflow to {rule.reservoir}" if other.is_balance else rule.label
             found.append(_Obstacle(pressure, other.reservoir, name, other.is_balance))
-    found += _bounds(conditions, problem, least)
-    found = [each for each in found if each.pressure.max() > SIGNIFICANT_MULTIPLIER]
+    bounds = _bounds(conditions, problem, least)
+    found += (each for each in bounds if each.pressure.max() > SIGNIFICANT_MULTIPLIER)
     peers = [rows[n].rule for n in missed if rows[n].rule is not row.rule]
     if any(peer and peer.priority == row.rule.priority for peer in peers):
         # The multipliers answer for all misses of a priority at once; take the nearest.
@@ -96,7 +102,9 @@ def _bounds(conditions: Conditions, problem: Problem, solution: Solution) -> Ite
     layout, outlook = problem.layout, conditions.outlook
     entries = layout.owner[..., : outlook.steps]
     gradient, by_mode = solution.path.end.gradient, solution.problem.high < problem.high
-    for variable, own in zip(layout.stage.variables, entries, strict=True):
+    pressed = np.abs(gradient[entries]).max(axis=(1, 2)) > SIGNIFICANT_MULTIPLIER
+    for number in np.flatnonzero(pressed).tolist():
+        variable, own = layout.stage.variables[number], entries[number]
         if variable.gate is None:
             continue
         r, slopes, shut = variable.reservoir, gradient[own], by_mode[own]

@@ -6,6 +6,7 @@ is then held to that. Where the rules are not convex the least miss may be only 
 other starts are tried before it is accepted.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -51,7 +52,7 @@ def solve_by_priority(problem: Problem, search: Search) -> LexicographicResult:
     held, incumbent = problem, first
     least: dict[int, Solution] = {}
     proven = frozenset[float]()
-    for priority in np.unique(rank[np.isfinite(rank)]).tolist():
+    for priority in sorted({float(r.rule.priority) for r in problem.layout.stage.rows if r.rule}):
         so_far = replace(held, target=np.where(rank <= priority, held.target, np.nan))
         if not incumbent.misses(so_far).any():
             continue
@@ -163,12 +164,11 @@ def _hold(problem: Problem, misses: Array) -> Problem:
 
 def shortfalls(problem: Problem, solution: Solution) -> dict[float, float]:
     """The sum of the misses of each priority, highest first."""
-    rows = problem.layout.stage.rows
+    rows, sums = problem.layout.stage.rows, defaultdict[float, float](float)
     misses = np.abs(solution.misses(problem)).reshape(len(rows), -1).sum(axis=1)
-    ranks = np.array([row.rule.priority if row.rule else np.inf for row in rows])
-    return {
-        rank: round(float(misses[ranks == rank].sum()), 4) for rank in np.unique(ranks).tolist()
-    }
+    for row, miss in zip(rows, misses.tolist(), strict=True):
+        sums[float(row.rule.priority) if row.rule else np.inf] += miss
+    return {rank: round(sums[rank], 4) for rank in sorted(sums)}
 
 
 def misses_less(own: Mapping[float, float], other: Mapping[float, float]) -> float:

@@ -71,7 +71,8 @@ def compiled(function: Function) -> Function:
         return cast(Function, numba.njit(**_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = users_choice
-    dispatcher._cache._cache_file.__class__ = _CheckedFiles  # Numba has no public hook
+    if not numba.config.DISABLE_JIT:
+        dispatcher._cache._cache_file.__class__ = _CheckedFiles  # Numba has no public hook
     return cast(Function, dispatcher)
 
 

@@ -46,7 +46,7 @@ class Newton:
     ) -> Attempt:
         start = problem.cold_start() if start is None else np.ascontiguousarray(start, float)
         vectors = (problem.parameters, problem.linear, problem.low, problem.high, problem.target)
-        data = Data._make(np.ascontiguousarray(each, float).ravel() for each in vectors)
+        data = Data._make([np.asarray(each, float).ravel() for each in vectors])
         point, gradient = np.zeros(start.shape), np.empty(problem.layout.unknowns)
         settings = (float(theta), float(mu), float(tolerance), MAX_ITERATIONS, convex_only)
         arguments = (*self._arrays, data, start, point, gradient, *settings)
