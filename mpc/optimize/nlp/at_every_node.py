@@ -9,7 +9,7 @@ from mpc.optimize.nlp import optional_numba
 from mpc.system import Array
 
 # Reading a function's instructions takes as long as CasADi does for about so many nodes.
-_BREAK_EVEN = 2000
+_BREAK_EVEN = 1000
 
 Evaluate = Callable[[Array, Array, float], Array]
 
