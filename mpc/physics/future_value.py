@@ -7,14 +7,12 @@ which is linear between `KNOTS` and level beyond them.
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from mpc.system import Array, System
+from mpc.system import Array, System, per_system
 from mpc.system.schema.fields import Time
-from mpc.system.schema.storage import Pool
 from mpc.system.stored import Floats
 
 # Shares of the live volume. They are closest where spill and shortage bend the curve.
@@ -33,13 +31,9 @@ class Storages(NamedTuple):
         return (volumes[..., self.pools] - self.low) @ self.groups.T / (self.groups @ self.live)
 
 
+@per_system
 def storages(system: System) -> Storages:
-    return _storages(system.below, tuple(r.pool for r in system.by_index))
-
-
-@lru_cache(16)
-def _storages(below: tuple[int | None, ...], all_pools: tuple[Pool | None, ...]) -> Storages:
-    pools = {r: pool for r, pool in enumerate(all_pools) if pool}
+    below, pools = system.below, {r: own.pool for r, own in enumerate(system.by_index) if own.pool}
     drains = np.zeros((len(below), len(pools)))  # by reservoir, the pools whose water passes it
     for column, source in enumerate(pools):
         r: int | None = source

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from mpc.common.units import MW_PER_FLOW_AND_HEAD
-from mpc.system import GATES, NO_FLOW, GateFlows, System
+from mpc.system import GATES, GateFlows, System
 from mpc.system.schema.fields import ValueOf
 from mpc.system.schema.gates import Pump, Turbine
 from mpc.system.schema.reservoir import Reservoir
@@ -70,20 +70,23 @@ def adds_up(reservoir: Reservoir, gate: str, flows: GateFlows, tolerance: float 
 
 def net_power(reservoir: Reservoir, gross: float, flows: GateFlows) -> float:
     """By the units' own flows, where those are known and fit the total."""
-    totals = {"turbine": flows["turbine"], "pump": flows["pump"]}
     power, by_unit = 0.0, reservoir.units_of
     if by_unit and all(adds_up(reservoir, gate, flows, 0.05) for gate in by_unit):
         power = sum(unit_powers(reservoir, gross, flows).values())
-        totals |= dict.fromkeys(by_unit, 0.0)
-    power += generated(reservoir, gross, totals["turbine"])
-    return power - consumed(reservoir, gross, totals["pump"])
+        flows = flows | dict.fromkeys(by_unit, 0.0)
+    if flows["turbine"]:
+        power += generated(reservoir, gross, flows["turbine"])
+    if flows["pump"]:
+        power -= consumed(reservoir, gross, flows["pump"])
+    return power
 
 
 def rated(reservoir: Reservoir, value_of: ValueOf) -> GateFlows:
     """The most that each gate and unit passes at any level and head."""
-    most = NO_FLOW.copy()
-    for name, gate in reservoir.controls.items():
-        most[name] = value_of(gate.limits.max_flow) * value_of(gate.limits.availability)
+    fixed, scheduled = reservoir.flow_limits
+    most = fixed.copy()
+    for name, limits in scheduled.items():
+        most[name] = value_of(limits.max_flow) * value_of(limits.availability)
     return with_totals(reservoir, most)
 
 
@@ -104,7 +107,7 @@ def capacity(
 ) -> GateFlows:
     """The most that each flow can be at this level and head; exact if `flows` is that most."""
     most = rated(reservoir, value_of)
-    for name, gate in reservoir.controls.items():
+    for name, gate in reservoir.head_limited.items():
         _, availability, max_power, rating = gate.limits
         flow, head = flows.get(name, 0.0), gross
         if name in reservoir.machines:
@@ -113,7 +116,7 @@ def capacity(
         if rating:
             driver = head - gate.head_loss.curve(flow) if isinstance(gate, Turbine) else level
             most[name] = min(most[name], max(rating(driver), 0.0) * value_of(availability))
-        if max_power is not None and isinstance(gate, Turbine | Pump):
+        if max_power is not None and isinstance(gate, (Turbine, Pump)):
             power = machine_power(gate, head, flow)
             cap = value_of(max_power) * value_of(availability)
             most[name] = min(most[name], flow * cap / power if power > 0 else math.inf)

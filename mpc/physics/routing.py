@@ -4,15 +4,15 @@ An array of flows is indexed by step, reservoir and gate, in m³/s. Branches may
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from operator import itemgetter
 
 import numpy as np
 
-from mpc.system import GATES, NO_FLOW, Array, GateFlows, System
+from mpc.system import GATES, NO_FLOW, Array, GateFlows, System, per_system
 from mpc.system.schema.routing import Route
 
-_OF_GATES = itemgetter(*GATES)
+of_gates = itemgetter(*GATES)
+"""Of `GateFlows`, the gates' own, in order."""
 
 
 def route(
@@ -26,9 +26,9 @@ def route(
     arrivals = np.zeros((*branches, steps + len(arriving), count))
     arrivals[..., : len(arriving), :] = arriving
     sent = flows.reshape(*branches, steps, count * len(GATES))
-    for lag, shares in _shares_by_lag(system.routes, count).items():
+    for lag, shares in _shares_by_lag(system).items():
         arrivals[..., lag : lag + steps, :] += sent @ shares
-    for way in _convolved(system.routes, system.order):
+    for way in _convolved(system):
         if way.flow in GATES:
             entering = flows[..., way.source, list(GATES).index(way.flow)]
         else:
@@ -58,7 +58,7 @@ def natural_inflow(system: System, local: Array) -> Array:
 
 
 def as_array(steps: Sequence[Sequence[GateFlows]]) -> Array:
-    return np.array([list(map(_OF_GATES, step)) for step in steps], dtype=float)
+    return np.array([list(map(of_gates, step)) for step in steps], dtype=float)
 
 
 def by_gate(step: Array) -> tuple[GateFlows, ...]:
@@ -66,19 +66,20 @@ def by_gate(step: Array) -> tuple[GateFlows, ...]:
     return tuple(NO_FLOW | dict(zip(GATES, flows, strict=False)) for flows in step.tolist())
 
 
-@lru_cache(maxsize=8)
-def _shares_by_lag(routes: tuple[Route, ...], count: int) -> dict[int, Array]:
+@per_system
+def _shares_by_lag(system: System) -> dict[int, Array]:
     """For each delay in steps, the share of every flow that reaches every reservoir then."""
     shares: dict[int, Array] = {}
-    for way in (way for way in routes if way.flow in GATES and not way.k):
+    count = len(system.names)
+    for way in (way for way in system.routes if way.flow in GATES and not way.k):
         flow = way.source * len(GATES) + list(GATES).index(way.flow)
         for lag, share in way.shares:
             shares.setdefault(lag, np.zeros((count * len(GATES), count)))[flow, way.target] = share
     return shares
 
 
-@lru_cache(maxsize=8)
-def _convolved(routes: tuple[Route, ...], order: tuple[int, ...]) -> list[Route]:
+@per_system
+def _convolved(system: System) -> list[Route]:
     """The reaches with Muskingum routing or from a point, from the top of the river down."""
-    own = (way for way in routes if way.k or way.flow not in GATES)
-    return sorted(own, key=lambda way: order.index(way.source))
+    own = (way for way in system.routes if way.k or way.flow not in GATES)
+    return sorted(own, key=lambda way: system.order.index(way.source))

@@ -10,10 +10,11 @@ from mpc.system import NO_FLOW, Array, GateFlows, Reservoir, System
 from mpc.system.stored import Floats
 
 LONG_AGO = 1e9  # s; longer than any least time up or down
+_EMPTY = np.zeros(0)
 
 
 def _none() -> Array:
-    return np.zeros(0)
+    return _EMPTY
 
 
 @dataclass(frozen=True)

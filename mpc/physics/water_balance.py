@@ -1,7 +1,6 @@
 """The water balance in numbers. The estimator, both checks and the fallback rule all use it."""
 
 from collections.abc import Collection, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from mpc.physics.hydraulics import over_the_weir
 from mpc.physics.routing import as_array, route
 from mpc.physics.state import State
-from mpc.system import GATES, Array, GateFlows, Reservoir, System
+from mpc.system import GATES, Array, GateFlows, Reservoir, System, per_system
 
 
 class Balance(NamedTuple):
@@ -64,11 +63,12 @@ def overflow(reservoir: Reservoir, volume: float) -> float:
 
 def net_outflow(system: System, flows: Array) -> Array:
     """What leaves each reservoir through its gates and through the pumps above it."""
-    return flows.reshape(*flows.shape[:-2], -1) @ _incidence(system.below)
+    return flows.reshape(*flows.shape[:-2], -1) @ _incidence(system)
 
 
-@lru_cache(maxsize=8)
-def _incidence(below: tuple[int | None, ...]) -> Array:
+@per_system
+def _incidence(system: System) -> Array:
+    below = system.below
     signs = np.zeros((len(below), len(GATES), len(below)))
     for r, lower in enumerate(below):
         for gate, kind in enumerate(GATES.values()):

@@ -43,13 +43,20 @@ class Curve:
     coefficients: Array  # piece, power
 
     @cached_property
-    def _lists(self) -> tuple[list[float], list[list[float]]]:
-        return self.origins.tolist(), self.coefficients.tolist()
+    def _pieces(self) -> tuple[list[float], list[tuple[float, float, list[float]]]]:
+        """Where they meet; and each one's origin, highest coefficient, and the others, falling."""
+        origins, rows = self.origins.tolist(), self.coefficients.tolist()
+        return origins[1:], [
+            (x, row[-1], row[-2::-1]) for x, row in zip(origins, rows, strict=True)
+        ]
 
     def __call__(self, x: float) -> float:
-        origins, coefficients = self._lists
-        piece = bisect_right(origins, x, 1) - 1
-        return horner(coefficients[piece], x - origins[piece])
+        joints, pieces = self._pieces
+        origin, y, coefficients = pieces[bisect_right(joints, x)]
+        x = x - origin
+        for coefficient in coefficients:
+            y = y * x + coefficient
+        return y
 
     def over(self, x: ArrayLike) -> Array:
         """The curve at every element of an array."""

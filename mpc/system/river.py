@@ -3,12 +3,13 @@
 import hashlib
 import json
 import math
-from collections.abc import Sequence
+import weakref
+from collections.abc import Callable, Sequence
 from datetime import timedelta
-from functools import cached_property
+from functools import cached_property, wraps
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import Field, PrivateAttr, model_validator
 
@@ -44,6 +45,8 @@ OUTSIDE = "outside"
 MAX_RESERVOIRS = 200
 MAX_GOALS = 1000
 MAX_STEPS = 100_000
+
+_Derived = TypeVar("_Derived")
 
 
 class Control(Table):
@@ -270,8 +273,12 @@ class System(Table):
 
     def duration(self, key: str) -> timedelta:
         """One of `[operation]`, or its default."""
-        given = getattr(self.operation, key)
-        return DEFAULT_STEPS[key] * self.control.step if given is None else given
+        return self._durations[key]
+
+    @cached_property
+    def _durations(self) -> dict[str, timedelta]:
+        given = {key: span for key, span in self.operation if isinstance(span, timedelta)}
+        return {key: steps * self.control.step for key, steps in DEFAULT_STEPS.items()} | given
 
     def sum_downstream(self, values: Sequence[float]) -> list[float]:
         """Each reservoir's value, plus those of all below it."""
@@ -279,3 +286,17 @@ class System(Table):
         for r in reversed(self.order):
             sums[r] += 0.0 if (below := self.below[r]) is None else sums[below]
         return sums
+
+
+def per_system(derive: Callable[[System], _Derived]) -> Callable[[System], _Derived]:
+    """A `cached_property` for the layers above. What is derived must not hold on to the system."""
+    kept: dict[int, _Derived] = {}
+
+    @wraps(derive)
+    def once(system: System) -> _Derived:
+        if (key := id(system)) not in kept:
+            kept[key] = derive(system)
+            weakref.finalize(system, kept.pop, key, None)
+        return kept[key]
+
+    return once

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from mpc.common.units import INNER_UNIT
-from mpc.system.river import System
+from mpc.system.river import System, per_system
 from mpc.system.schema.fields import Array, Value, format_time
 from mpc.system.schema.goals import RAMPS, SENSES, Sense, kind_of
 
@@ -64,6 +64,7 @@ class Rule:
         return replace(missed, first_amount=float(amounts[steps[0]]))
 
 
+@per_system
 def rules_of(system: System) -> tuple[Rule, ...]:
     rules = []
     for name, r in system.reservoirs.items():

@@ -26,9 +26,11 @@ from mpc.system.schema.fields import (
 )
 from mpc.system.schema.gates import (
     GATES,
+    NO_FLOW,
     Diversion,
     Gate,
     GateFlows,
+    Limits,
     Outlet,
     Pump,
     Spillway,
@@ -165,6 +167,11 @@ class Reservoir(Table):
         return {flow: each for flow, each in self.equipment.items() if flow not in self.units_of}
 
     @cached_property
+    def flows(self) -> tuple[str, ...]:
+        """The names in its `GateFlows`: all kinds of gate, and then its units."""
+        return (*GATES, *self.machines)
+
+    @cached_property
     def levels(self) -> tuple[str, ...]:
         """The quantity under which each of its level gauges reads."""
         return ("level", *(f"level_{gauge}" for gauge in self.gauges))
@@ -199,14 +206,34 @@ class Reservoir(Table):
         return self.spillway.overflow if self.spillway else None
 
     @cached_property
+    def flow_limits(self) -> tuple[GateFlows, dict[str, Limits]]:
+        """The most of each control, at any head; and the limits of those that a series sets."""
+        fixed, scheduled = NO_FLOW | dict.fromkeys(self.controls, 0.0), {}
+        for flow, gate in self.controls.items():
+            most, availability, _, _ = gate.limits
+            if isinstance(most, str) or isinstance(availability, str):
+                scheduled[flow] = gate.limits
+            else:
+                fixed[flow] = most * availability
+        return fixed, scheduled
+
+    @cached_property
+    def head_limited(self) -> dict[str, Gate]:
+        """The controls that have a rating or a power cap."""
+        controls = self.controls.items()
+        return {f: g for f, g in controls if g.limits.max_power is not None or g.limits.rating}
+
+    @cached_property
     def limited_by_head(self) -> bool:
         """Whether any gate's capacity depends on the levels."""
-        limits = (gate.limits for gate in self.controls.values())
-        return bool(self.machines) or any(x.max_power is not None or x.rating for x in limits)
+        return bool(self.machines or self.head_limited)
 
     def outflow(self, flows: GateFlows) -> float:
         """The flow in the river below the dam."""
-        return sum([flows[flow] for flow in self.river_flows])
+        total = 0.0
+        for flow in self.river_flows:
+            total += flows[flow]
+        return total
 
     def destination(self, flow: str) -> tuple[str | None, timedelta]:
         """Where a flow goes, and how long it takes."""
@@ -222,11 +249,11 @@ class Reservoir(Table):
         table = self.tailwater
         if table is None:
             return below
-        if table.curve is None:
+        if (curve := table.curve) is None:
             return value_of(table.fixed or 0.0)
-        if isinstance(table.curve, Surface):
-            return table.curve(outflow, below)
-        return table.curve(outflow) + (below if table.above else 0.0)
+        if isinstance(curve, Surface):
+            return curve(outflow, below)
+        return curve(outflow) + (below if table.above else 0.0)
 
     @cached_property
     def river_flows(self) -> tuple[str, ...]:

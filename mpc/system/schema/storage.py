@@ -1,5 +1,6 @@
 """The level-volume relation Γ of a reservoir."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Self
@@ -36,12 +37,13 @@ class Pool:
 
     def volume(self, level: float) -> float:
         """Γ⁻¹, by Newton's method from a close start."""
-        if len(self.level.origins) == 1:
-            return (level - self.level(0.0)) / self.level.slope(0.0)
-        volume = float(np.interp(level, *self._samples))
+        curve, slope = self.level, self.level.slope
+        if len(curve.origins) == 1:
+            return (level - curve(0.0)) / slope(0.0)
+        volume = _interpolate(level, *self._samples)
         for _ in range(30):
-            miss = self.level(volume) - level
-            volume -= miss / self.level.slope(volume)
+            miss = curve(volume) - level
+            volume -= miss / slope(volume)
             if abs(miss) < 1e-9:
                 break
         return volume
@@ -60,6 +62,15 @@ class Pool:
     def _samples(self) -> tuple[Array, Array]:
         volumes = np.union1d(np.linspace(self.empty, self.high, 2000), self.level.origins)
         return self.level.over(volumes), volumes
+
+
+def _interpolate(x: float, xs: Array, ys: Array) -> float:
+    """`np.interp`, which takes several times as long for a single number."""
+    i = bisect_right(xs.data, x)
+    if not 0 < i < len(xs):
+        return ys.item(-1 if i else 0)
+    x0, y0 = xs.item(i - 1), ys.item(i - 1)
+    return (ys.item(i) - y0) / (xs.item(i) - x0) * (x - x0) + y0
 
 
 def _volume_unit(unit: str) -> str:
