@@ -5,25 +5,33 @@ from datetime import datetime
 
 import numpy as np
 
-from mpc.system import GATES, GateFlows, Reading, Reservoir, System
+from mpc.system import GATES, GateFlows, Reading, System, per_system
 
 
 def actuate(system: System, time: datetime, setpoints: Sequence[GateFlows]) -> list[GateFlows]:
     """What the gates try to pass. A machine that generates does not pump."""
-    errors = _errors(system, time, 0, system.plant.actuator_noise, system.plant.actuator_bias)
-    asked = list(map(_off_by, system.by_index, setpoints, errors))
-    return [release | {"pump": 0.0} if release["turbine"] > 0 else release for release in asked]
+    plant, asked = system.plant, []
+    errors = _errors(system, time, 0, plant.actuator_noise, plant.actuator_bias)
+    for r, gates in enumerate(_gates_of_flows(system)):
+        ordered, shares, release = setpoints[r], errors[r], {}
+        for flow, gate in gates.items():
+            if flow in ordered:
+                release[flow] = _off_by(ordered[flow], shares[gate])
+        if release["turbine"] > 0:
+            release["pump"] = 0.0
+        asked.append(release)
+    return asked
 
 
 def read_levels(system: System, time: datetime, levels: Sequence[float]) -> list[Reading]:
     readings, plant = [], system.plant
-    for gauge in range(max(len(reservoir.levels) for reservoir in system.by_index)):
-        errors = _errors(system, time, 1 + 2 * gauge, plant.level_noise, plant.level_bias)
-        for r, (name, reservoir) in enumerate(system.reservoirs.items()):
-            if reservoir.pool and gauge < len(reservoir.levels):
-                level, unit = levels[r] + errors[r][0], plant.level_resolution
-                shown = round(level / unit) * unit if unit else level
-                readings.append(Reading(time, name, reservoir.levels[gauge], shown))
+    unit = plant.level_resolution
+    for number, gauges in enumerate(_level_gauges(system)):
+        errors = _errors(system, time, 1 + 2 * number, plant.level_noise, plant.level_bias)
+        for r, name, quantity in gauges:
+            level = levels[r] + errors[r][0]
+            shown = round(level / unit) * unit if unit else level
+            readings.append(Reading(time, name, quantity, shown))
     return readings
 
 
@@ -32,12 +40,9 @@ def read_flows(
 ) -> list[Reading]:
     errors = _errors(system, time, 2, system.plant.flow_noise, system.plant.flow_bias)
     readings = []
-    for r, (name, reservoir) in enumerate(system.reservoirs.items()):
-        for gate, flow in _off_by(reservoir, flows[r], errors[r]).items():
-            if gate in reservoir.metered:
-                readings.append(Reading(time, name, gate, flow))
-        if "power" in reservoir.metered:
-            readings.append(Reading(time, name, "power", powers[r]))
+    for r, name, quantity, gate in _meters(system):
+        value = powers[r] if gate is None else _off_by(flows[r][quantity], errors[r][gate])
+        readings.append(Reading(time, name, quantity, value))
     return readings
 
 
@@ -50,11 +55,40 @@ def read_gauges(system: System, time: datetime, flows: Sequence[float]) -> list[
     ]
 
 
-def _off_by(reservoir: Reservoir, flows: GateFlows, shares: Sequence[float]) -> GateFlows:
-    """A unit has the error of its gate."""
-    errors = dict(zip(GATES, shares, strict=True))
-    errors |= {flow: errors[unit.key] for flow, unit in reservoir.machines.items() if flow in flows}
-    return {flow: max(flows[flow] * (1 + error), 0.0) for flow, error in errors.items()}
+@per_system
+def _gates_of_flows(system: System) -> list[dict[str, int]]:
+    """By reservoir, the number of the gate whose error each flow has. A unit has its gate's."""
+    numbers = {gate: number for number, gate in enumerate(GATES)}
+    return [
+        numbers | {flow: numbers[unit.key] for flow, unit in reservoir.machines.items()}
+        for reservoir in system.by_index
+    ]
+
+
+@per_system
+def _level_gauges(system: System) -> list[list[tuple[int, str, str]]]:
+    """The pools' first gauges, then their second ones, and so on."""
+    pools = [(r, name, own) for r, (name, own) in enumerate(system.reservoirs.items()) if own.pool]
+    return [
+        [(r, name, own.levels[number]) for r, name, own in pools if number < len(own.levels)]
+        for number in range(max(len(reservoir.levels) for reservoir in system.by_index))
+    ]
+
+
+@per_system
+def _meters(system: System) -> list[tuple[int, str, str, int | None]]:
+    """Each with the gate whose error it has. Power has none."""
+    return [
+        (r, name, quantity, gate)
+        for r, (name, reservoir) in enumerate(system.reservoirs.items())
+        for quantity, gate in (*_gates_of_flows(system)[r].items(), ("power", None))
+        if quantity in reservoir.metered
+    ]
+
+
+def _off_by(flow: float, share: float) -> float:
+    flow *= 1 + share
+    return 0.0 if flow < 0 else flow
 
 
 def _errors(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -22,16 +23,17 @@ from mpc.system import (
 )
 from mpc.system.results import COLUMNS as SHARED_COLUMNS
 from mpc.system.schema.gates import as_columns
-from plant_sim.faults import misread, remember
+from plant_sim.faults import Held, misread, remember
 from plant_sim.instruments import actuate, read_flows, read_gauges, read_levels
 from plant_sim.pool import PoolStep
 from plant_sim.reach import steady, under_way
-from plant_sim.river import PlantState, flow, next_state
+from plant_sim.river import PlantState, RiverStep, flow
 
 COLUMNS = (*SHARED_COLUMNS, "overtopped_m3s")
+_in_order = itemgetter(*COLUMNS)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Outcome:
     state: PlantState
     truth: Array  # by reservoir and entry of `Plant.columns`
@@ -79,31 +81,24 @@ class Plant:
         step = (state.time - actuals.start) // actuals.step
         system, value_of = self.system, partial(actuals.at, step)
         result = flow(system, state, actuate(system, state.time, setpoints), self._crests, value_of)
-        after = next_state(system, state, result.pools)
-        rows = list(map(_row, self._reservoirs, result.pools, result.arrived, result.heads))
-        flows = [pool.release | {"spill": pool.spill} for pool in result.pools]
-        readings = read_levels(system, after.time, after.level)
-        readings += read_flows(system, after.time, flows, [row["power_mw"] for row in rows])
+        time, pools = state.time + system.control.step, result.pools
+        volumes, levels = tuple([p.volume for p in pools]), tuple([p.level for p in pools])
+        rows = list(map(_row, self._reservoirs, pools, result.arrived, result.heads))
+        readings = read_levels(system, time, levels)
+        readings += read_flows(
+            system, time, [p.passed for p in pools], [row["power_mw"] for row in rows]
+        )
         if system.points:
-            readings += read_gauges(system, after.time, [pool.inflow for pool in result.pools])
+            readings += read_gauges(system, time, [pool.inflow for pool in pools])
         for r, point in system.point_nodes.items():
-            rows[r] |= {
-                "level_m": float(point.stage(np.array(rows[r]["inflow_m3s"]))),
-                "head_m": 0.0,
-            }
-        truth = np.array([[row[column] for column in COLUMNS] for row in rows])
+            rows[r] |= {"level_m": float(point.stage(np.array(pools[r].inflow))), "head_m": 0.0}
+        held: Held = {}
         if system.plant.faults:
-            passed = [pool.release for pool in result.pools]
-            after = replace(after, held=remember(system, state.time, state.held, passed, readings))
-            readings = misread(system, state.time, readings, after.held)
-        units = [
-            (pool.release[name], power)
-            for reservoir, pool, head in zip(
-                self._reservoirs, result.pools, result.heads, strict=True
-            )
-            for name, power in hydraulics.unit_powers(reservoir, head, pool.release).items()
-        ]
-        return Outcome(after, truth, tuple(readings), units)
+            held = remember(system, state.time, state.held, [p.release for p in pools], readings)
+            readings = misread(system, state.time, readings, held)
+        after = PlantState(time, volumes, levels, tuple(result.reaches), held)
+        units = self._units(result) if system.units else []
+        return Outcome(after, np.array(list(map(_in_order, rows))), tuple(readings), units)
 
     def water_left(self, state: PlantState) -> list[float]:
         """m³ in each reservoir and on its way to it."""
@@ -111,6 +106,14 @@ class Plant:
         for route, reach in zip(self.system.routes, state.reaches, strict=True):
             water[route.target] += under_way(route, reach) * self.system.control.seconds
         return water
+
+    def _units(self, result: RiverStep) -> list[tuple[float, float]]:
+        each = zip(self._reservoirs, result.pools, result.heads, strict=True)
+        return [
+            (pool.release[name], power)
+            for reservoir, pool, head in each
+            for name, power in hydraulics.unit_powers(reservoir, head, pool.release).items()
+        ]
 
     def _crest(self, reservoir: Reservoir) -> float:
         """The level above which water goes over the dam."""
@@ -129,10 +132,9 @@ class Plant:
 
 def _row(reservoir: Reservoir, pool: PoolStep, arrived: float, head: float) -> dict[str, float]:
     return {
-        **as_columns(pool.release),
+        **as_columns(pool.passed),
         "level_m": pool.level,
         "inflow_m3s": pool.inflow,
-        "spill_m3s": pool.spill,
         "head_m": hydraulics.turbine_head(reservoir, head, pool.release["turbine"]),
         "power_mw": hydraulics.net_power(reservoir, head, pool.release),
         "volume_m3": pool.volume,

@@ -1,16 +1,18 @@
 """One reservoir over one step: what it can give of what is asked, and what it cannot hold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from operator import itemgetter
 
 from mpc.physics.hydraulics import over_the_weir
 from mpc.system import GATES, GateFlows, Reservoir
 from mpc.system.schema.fields import ValueOf
 
 _OUTLETS = ("turbine", "spill", "diversion")
+_of_outlets = itemgetter(*_OUTLETS)
 _OVERTOP_MARGIN = 1e-5  # m; rounding alone does not overtop a dam
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class PoolStep:
     """Flows are in m³/s."""
 
@@ -23,10 +25,11 @@ class PoolStep:
     pumped_out: float
     weir: float = 0.0
     overtopped: float = 0.0
+    passed: GateFlows = field(init=False)  # the release, with all that went over in its spill
 
-    @property
-    def spill(self) -> float:
-        return self.release["spill"] + self.weir + self.overtopped
+    def __post_init__(self) -> None:
+        self.passed = self.release.copy()
+        self.passed["spill"] = self.release["spill"] + self.weir + self.overtopped
 
 
 def step_pool(
@@ -34,25 +37,27 @@ def step_pool(
     volume: float,
     inflow: float,
     asked: GateFlows,
-    most: GateFlows,
     pumped_out: float,
     crest: float,
     seconds: float,
     value_of: ValueOf,
+    most: GateFlows,
 ) -> PoolStep:
     pool = reservoir.pool
-    flows = {gate: min(asked[gate], most[gate]) for gate in GATES}
-    pump, wanted = flows["pump"], sum([flows[gate] for gate in _OUTLETS])
+    flows = {gate: most[gate] if most[gate] < asked[gate] else asked[gate] for gate in GATES}
+    pump, wanted = flows["pump"], sum(_of_outlets(flows))
     water = pump + (max(volume - pool.empty, 0.0) / seconds if pool else 0.0)
     inflow = max(inflow, -water)
     water += inflow
-    evaporation = 0.0
+    evaporation = withdrawal = 0.0
     if pool and reservoir.evaporation:
         change = max(inflow + pump - wanted, -water) * seconds
-        evaporation = value_of(reservoir.evaporation) / pool.level.slope(volume + change / 2)
-    evaporation = min(evaporation, water)
-    withdrawal = min(value_of(reservoir.withdrawal), water - evaporation)
-    pumped_out = min(pumped_out, water - evaporation - withdrawal)
+        rate = value_of(reservoir.evaporation)
+        evaporation = min(rate / pool.level.slope(volume + change / 2), water)
+    if reservoir.withdrawal:
+        withdrawal = min(value_of(reservoir.withdrawal), water - evaporation)
+    if pumped_out:
+        pumped_out = min(pumped_out, water - evaporation - withdrawal)
     taken = evaporation + withdrawal + pumped_out
     water = max(water - taken, 0.0)
     if pool is None:
@@ -63,14 +68,15 @@ def step_pool(
     if wanted > water:
         flows |= {gate: flows[gate] * water / wanted for gate in _OUTLETS}
     volume += (inflow + pump - taken - min(wanted, water)) * seconds
-    weir = over_the_weir(reservoir, volume, seconds, crest)
+    weir = over_the_weir(reservoir, volume, seconds, crest) if reservoir.weir else 0.0
     volume -= weir * seconds
-    overtopped = 0.0
-    if pool.level(volume) > crest + _OVERTOP_MARGIN:
+    level, overtopped = pool.level(volume), 0.0
+    if level > crest + _OVERTOP_MARGIN:
         full = pool.volume(crest)
-        overtopped, volume = (volume - full) / seconds, full
-    losses = (evaporation, withdrawal, pumped_out, weir, overtopped)
-    return PoolStep(volume, pool.level(volume), flows, inflow, *losses)
+        overtopped, volume, level = (volume - full) / seconds, full, pool.level(full)
+    return PoolStep(
+        volume, level, flows, inflow, evaporation, withdrawal, pumped_out, weir, overtopped
+    )
 
 
 def _pass_through(water: float, asked: GateFlows, most: GateFlows) -> tuple[GateFlows, float]:

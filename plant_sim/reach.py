@@ -14,15 +14,16 @@ def steady(way: Route, flow: float) -> Reach:
 
 def carry(way: Route, reach: Reach, entering: float) -> tuple[float, Reach]:
     """What leaves it in the step, and the reach after that."""
+    _, _, _, delay, k, x = way
     ends: Reach = ()
-    if way.k:
+    if k:
         # The storage k · (x · in + (1 − x) · out) changes by the mean of in − out at two steps.
         held = _stored(way, reach) + entering / 2
-        ends = (entering, (held - way.k * way.x * entering) / (way.k * (1 - way.x) + 0.5))
+        ends = (entering, (held - k * x * entering) / (k * (1 - x) + 0.5))
         entering, reach = ends[1], reach[2:]
-    sent, whole = (entering, *reach, 0.0), int(way.delay)
-    part = way.delay - whole
-    return (1 - part) * sent[whole] + part * sent[whole + 1], (*ends, *sent[: len(reach)])
+    sent, whole = (entering, *reach, 0.0), int(delay)
+    part = delay - whole
+    return (1 - part) * sent[whole] + part * sent[whole + 1], ends + sent[:-2]
 
 
 def under_way(way: Route, reach: Reach) -> float:

@@ -6,14 +6,16 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from mpc.physics import hydraulics
-from mpc.system import GATES, NO_FLOW, GateFlows, Reservoir, System
+from mpc.system import GATES, NO_FLOW, GateFlows, Reservoir, System, per_system
 from mpc.system.schema.fields import Time, ValueOf
+from mpc.system.schema.routing import Route
 from plant_sim.faults import Held, forced_flows, unforecast_inflows
 from plant_sim.pool import PoolStep, step_pool
 from plant_sim.reach import Reach, carry
 from plant_sim.units import running_capacity, share_out, with_unit_orders
 
 _CLOSE = 1e-10
+_NOTHING = PoolStep(0.0, 0.0, NO_FLOW, 0.0, 0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class PlantState:
     held: Held = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class RiverStep:
     """Lists are by reservoir."""
 
@@ -33,6 +35,7 @@ class RiverStep:
     arrived: list[float]  # m³/s from other reservoirs
     levels: list[float]  # that the heads are taken at
     heads: list[float]  # gross
+    reaches: list[Reach]  # by route, after the step
 
 
 def flow(
@@ -49,28 +52,14 @@ def flow(
     if forced or system.units:
         asked = list(map(_tried, reservoirs, asked, most, forced or [{}] * len(asked)))
         most = _within(most, forced) if forced else most
-    # A run-of-river plant takes all that it can, whatever it was asked.
-    wanted = [
-        release if r.pool else release | {"turbine": math.inf, "spill": math.inf}
-        for r, release in zip(reservoirs, asked, strict=True)
-    ]
     for turn in range(200):
         result = _run_down(system, state, asked, most, crests, value_of)
         limits = _limits(system, result, most, value_of)
         limits = _within(limits, forced) if forced else limits
-        if all(map(_stays, result.pools, wanted, most, limits)):
+        if all(map(_stays, reservoirs, result.pools, asked, most, limits)):
             break
         most = limits if turn < 8 else list(map(_between, most, limits))
     return result
-
-
-def next_state(system: System, state: PlantState, pools: Sequence[PoolStep]) -> PlantState:
-    reaches = tuple(
-        carry(route, reach, _sent(pools[route.source], route.flow))[1]
-        for route, reach in zip(system.routes, state.reaches, strict=True)
-    )
-    volumes, levels = tuple(p.volume for p in pools), tuple(p.level for p in pools)
-    return PlantState(state.time + system.control.step, volumes, levels, reaches)
 
 
 def _run_down(
@@ -81,44 +70,46 @@ def _run_down(
     crests: Sequence[float],
     value_of: ValueOf,
 ) -> RiverStep:
-    reservoirs, seconds = system.by_index, system.control.seconds
-    arrived, pumped_out = [0.0] * len(asked), [0.0] * len(asked)
-    floods = unforecast_inflows(system, state.time) if system.plant.faults else []
-    done: dict[int, PoolStep] = {}
-    for r in system.order:
-        inflow = value_of(reservoirs[r].inflow) * (1 + system.plant.inflow_bias) + arrived[r]
+    reservoirs, seconds, plant = system.by_index, system.control.seconds, system.plant
+    arrived, pumped_out, reaches = [0.0] * len(asked), [0.0] * len(asked), list(state.reaches)
+    floods = unforecast_inflows(system, state.time) if plant.faults else []
+    pools, levels = [_NOTHING] * len(asked), list(state.level)
+    at_mean = system.control.head_at == "mean"
+    for r, below, ways in _downwards(system):
+        reservoir = reservoirs[r]
+        inflow = value_of(reservoir.inflow) * (1 + plant.inflow_bias) + arrived[r]
         inflow += floods[r] if floods else 0.0
-        run = partial(
-            step_pool,
-            reservoirs[r],
-            state.volume[r],
-            inflow,
-            asked[r],
-            pumped_out=pumped_out[r],
-            crest=crests[r],
-            seconds=seconds,
-            value_of=value_of,
-        )
+        given = (state.volume[r], inflow, asked[r], pumped_out[r], crests[r], seconds, value_of)
         if r in system.point_nodes:
-            pool = done[r] = PoolStep(0.0, 0.0, NO_FLOW, inflow, 0.0, 0.0, 0.0)
+            pool = replace(_NOTHING, inflow=inflow)
+        elif reservoir.machines:
+            pool = _with_units(reservoir, asked[r], most[r], partial(step_pool, reservoir, *given))
         else:
-            pool = done[r] = _with_units(reservoirs[r], asked[r], most[r], run)
-        if (below := system.below[r]) is not None:
+            pool = step_pool(reservoir, *given, most[r])
+        pools[r] = pool
+        levels[r] = (levels[r] + pool.level) / 2 if at_mean and reservoir.pool else pool.level
+        if below is not None:
             pumped_out[below] += pool.release["pump"]
-        for route, reach in zip(system.routes, state.reaches, strict=True):
-            if route.source == r:
-                arrived[route.target] += carry(route, reach, _sent(pool, route.flow))[0]
+        for number, way in ways:
+            sent = pool.passed.get(way.flow, pool.inflow)  # a point passes all its inflow
+            leaving, reaches[number] = carry(way, reaches[number], sent)
+            arrived[way.target] += leaving
 
-    pools = [done[r] for r in range(len(asked))]
-    levels = [
-        (before + pool.level) / 2 if system.control.head_at == "mean" and r.pool else pool.level
-        for r, before, pool in zip(reservoirs, state.level, pools, strict=True)
+    heads = [
+        hydraulics.gross_head(system, r, levels, reservoirs[r].outflow(pool.passed), value_of)
+        for r, pool in enumerate(pools)
     ]
-    heads = []
-    for r, pool in enumerate(pools):
-        outflow = reservoirs[r].outflow(pool.release | {"spill": pool.spill})
-        heads.append(hydraulics.gross_head(system, r, levels, outflow, value_of))
-    return RiverStep(pools, arrived, levels, heads)
+    return RiverStep(pools, arrived, levels, heads, reaches)
+
+
+@per_system
+def _downwards(system: System) -> list[tuple[int, int | None, list[tuple[int, Route]]]]:
+    """Each reservoir after all above it, with the one below and the routes that leave it."""
+    routes = list(enumerate(system.routes))
+    return [
+        (r, system.below[r], [(number, way) for number, way in routes if way.source == r])
+        for r in system.order
+    ]
 
 
 def _tried(
@@ -138,8 +129,6 @@ def _tried(
 def _with_units(
     reservoir: Reservoir, asked: GateFlows, most: GateFlows, run: Callable[[GateFlows], PoolStep]
 ) -> PoolStep:
-    if not reservoir.machines:
-        return run(most)
     flows = share_out(reservoir, asked, most, run(running_capacity(reservoir, asked, most)).release)
     pool = run(most | {gate: flows[gate] for gate in reservoir.units_of})
     return replace(pool, release=flows | pool.release)
@@ -149,11 +138,12 @@ def _limits(
     system: System, result: RiverStep, most: Sequence[GateFlows], value_of: ValueOf
 ) -> list[GateFlows]:
     pools, limits = result.pools, []
-    for r, (reservoir, below) in enumerate(zip(system.by_index, system.below, strict=True)):
+    for r, reservoir in enumerate(system.by_index):
         limit = hydraulics.capacity(
             reservoir, result.levels[r], result.heads[r], pools[r].release, value_of
         )
-        if below is not None and reservoir.pump:  # pumps share what the pool below can give
+        # Pumps share what the pool below can give.
+        if reservoir.pump and (below := system.below[r]) is not None:
             drawn = sum(
                 p.release["pump"] for p, b in zip(pools, system.below, strict=True) if b == below
             )
@@ -164,18 +154,21 @@ def _limits(
     return limits
 
 
-def _sent(pool: PoolStep, flow: str) -> float:
-    """A point passes all its inflow."""
-    return pool.spill if flow == "spill" else pool.release.get(flow, pool.inflow)
-
-
-def _stays(pool: PoolStep, wanted: GateFlows, old: GateFlows, new: GateFlows) -> bool:
+def _stays(
+    reservoir: Reservoir, pool: PoolStep, asked: GateFlows, old: GateFlows, new: GateFlows
+) -> bool:
     """Whether the new limits would neither cut a flow nor let one that was held back grow."""
+    if reservoir.pool is None:  # it takes all that it can, whatever it was asked
+        asked = asked | {"turbine": math.inf, "spill": math.inf}
     for gate, passed in pool.release.items():
-        want, before, limit = wanted[gate], old[gate], new[gate]
-        margin = _CLOSE * (1 + passed)
-        held_back = passed >= before - _CLOSE
-        if passed > limit + margin or (held_back and min(want, limit) > passed + margin):
+        limit, margin = new[gate], _CLOSE * (1 + passed)
+        if passed > limit + margin:
+            return False
+        if (
+            limit > passed + margin
+            and asked[gate] > passed + margin
+            and passed >= old[gate] - _CLOSE
+        ):
             return False
     return True
 
