@@ -37,12 +37,12 @@ def migrate_state(old: System, new: System, previous: ControllerState) -> Contro
             state.volume[r] = reservoir.pool.volume(pool.level(before.state.volume.item(was)))
         if bool(pool) == bool(reservoir.pool) and (name in old.points) == (name in new.points):
             # A volume that was read means something else under another storage curve.
-            gauges[r] = before.gauges[was]._replace(
-                scatter=before.gauges[was].scatter._replace(volume=None)
+            gauges[r] = replace(
+                before.gauges[was], scatter=before.gauges[was].scatter._replace(volume=None)
             )
         if _sources(old, name) != _sources(new, name):  # its bias may be the very error mended
-            gauges[r] = gauges[r]._replace(
-                bias=0.0, bias_before=0.0, repeats=0, drift=0.0, frozen=False
+            gauges[r] = replace(
+                gauges[r], bias=0.0, bias_before=0.0, repeats=0, drift=0.0, frozen=False
             )
     # In a reach that has changed, the last flows are taken to have been steady.
     arriving = steady_transit(new, flows, state.outflow)

@@ -27,7 +27,7 @@ def with_errors(system: System, last: Expectation, estimate: Estimate) -> Estima
     if system.control.risk is None:
         if not any(gauge.errors for gauge in gauges):
             return estimate
-        return replace(estimate, gauges=tuple(gauge._replace(errors=()) for gauge in gauges))
+        return replace(estimate, gauges=tuple(replace(gauge, errors=()) for gauge in gauges))
     if estimate.time - before.time != system.control.step:
         return estimate
     # By the flows that really passed, so that water which went over the dam counts too.
@@ -38,7 +38,7 @@ def with_errors(system: System, last: Expectation, estimate: Estimate) -> Estima
         at_fault = new.bridged or new.disputed or new.doubt != old.doubt
         if system.by_index[r].pool and old.believed and not at_fault:
             error = round(errors.item(r) / error_scale(system, r, last.inflow[r], old.bias), 4)
-            gauges[r] = new._replace(errors=(*new.errors, error)[-_MEMORY:])
+            gauges[r] = replace(new, errors=(*new.errors, error)[-_MEMORY:])
     return replace(estimate, gauges=tuple(gauges))
 
 

@@ -1,8 +1,12 @@
 """What the estimator knows. It is stored as JSON, so a new field goes last, with a default."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import datetime
-from typing import Literal, NamedTuple
+from operator import attrgetter
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import BeforeValidator, PlainSerializer
+from pydantic_core import ArgsKwargs
 
 from mpc.physics.state import State
 from mpc.series import Outlook
@@ -33,7 +37,8 @@ class Covariance(NamedTuple):
     run: int = 0  # steps over which the innovation has built up
 
 
-class Prior(NamedTuple):
+@dataclass(slots=True)
+class Prior:
     """What the flows since the last cycle say of a pool, before its level is looked at."""
 
     volume: float
@@ -57,8 +62,12 @@ class Scatter(NamedTuple):
     outliers: float = 0.0  # how many of the last few changes were far beyond the variance
 
 
-class Gauge(NamedTuple):
-    """What is remembered of one reservoir's level and inflow."""
+@dataclass(slots=True)
+class Gauge:
+    """What is remembered of one reservoir's level and inflow.
+
+    Each cycle works on a copy. One that is part of an `Estimate` is never changed.
+    """
 
     believed: datetime | None = None  # the time of the last reading that was used
     value: float | None = None  # the last reading, believed or not
@@ -76,10 +85,21 @@ class Gauge(NamedTuple):
     noise: float = 0.0  # m; the standard deviation of a reading, as stated or seen so far
     disputed: float = 0.0  # m³ that a flow meter and its setpoint differed by
     disputed_for: int = 0  # steps in which that water may still show up
-    covariance: Covariance = Covariance()
-    scatter: Scatter = Scatter()
+    covariance: Covariance = field(default_factory=Covariance)
+    scatter: Scatter = field(default_factory=Scatter)
     meters: tuple[float, ...] = ()  # what the dam's meters read in the last step
     errors: tuple[float, ...] = ()  # the balance's, relative to the flow; only with `control.risk`
+
+    def copy(self) -> "Gauge":
+        return Gauge(*_in_order(self))
+
+
+_in_order = attrgetter(*(each.name for each in fields(Gauge)))
+_StoredGauge = Annotated[  # as a list
+    Gauge,
+    BeforeValidator(lambda row: ArgsKwargs(tuple(row)) if isinstance(row, list | tuple) else row),
+    PlainSerializer(lambda gauge: _in_order(gauge)),
+]
 
 
 class GateFault(NamedTuple):
@@ -118,7 +138,7 @@ class Estimate:
     time: datetime
     state: State
     flows: tuple[Flows, ...]  # in the last step; spill includes overflow
-    gauges: tuple[Gauge, ...]
+    gauges: tuple[_StoredGauge, ...]
     flags: tuple[Flag, ...] = ()
     blind: tuple[str, ...] = ()  # reservoirs whose level has been unknown for too long
     faults: tuple[GateFault, ...] = ()

@@ -29,9 +29,9 @@ from mpc.control.estimation.point_gauges import as_flows
 from mpc.control.estimation.power_meter import powers
 from mpc.control.estimation.screening import Screened, screen
 from mpc.control.estimation.unit_states import times_in_state, unit_flows
-from mpc.control.estimation.window_past import past_after
+from mpc.control.estimation.window_past import past_after, windowed_rules
 from mpc.physics.hydraulics import with_totals
-from mpc.physics.routing import steady_transit
+from mpc.physics.routing import of_gates, steady_transit
 from mpc.physics.state import State, initial_flows, initial_state
 from mpc.physics.water_balance import Balance
 from mpc.series import Outlook
@@ -87,7 +87,7 @@ def _state_after(
     units = times_in_state(system, flows, before.units)
     known = (balance.arriving, outflow, power, bias, fading(system))
     state = State(volume, *known, turbine=turbine, units=units)
-    if any(goal.window for goal in system.goals):
+    if windowed_rules(system):
         state = replace(state, past=past_after(step, before, state, flows))
     return state
 
@@ -100,9 +100,8 @@ def _corrected(
     system, gauge, meters, flows = step.system, since.gauges[r], step.meters[r], since.flows[r]
     name, reservoir, nominal = system.names[r], system.by_index[r], system.nominal_flows[r]
     inflow, volume = step.inflow[r], since.state.volume.item(r)
-    variance = flow_variance(
-        nominal, inflow, sum(flows[gate] for gate in GATES) + since.balance.arrived.item(0, r)
-    )
+    passing = sum(of_gates(flows)) + since.balance.arrived.item(0, r)
+    variance = flow_variance(nominal, inflow, passing)
     change = volume - before.state.volume.item(r)
     unforecast = inflow - (last.inflow[r] + gauge.bias)  # 0 without an inflow meter
     if reservoir.pool:
@@ -119,21 +118,24 @@ def _corrected(
         )
         level = since.levels[r]
         volume, gauge, fault = correct_volume(system, r, gauge, level, outlook.start, prior)
-        flags += [*level.flags, *([Flag(name, "level", *fault)] if fault else [])]
+        flags += level.flags
+        if fault:
+            flags.append(Flag(name, "level", *fault))
     elif r not in system.point_nodes:  # nothing is stored, so what would be is an error of inflow
         metered = "turbine" in meters if reservoir.turbine else bool(meters)
         known = metered and steps == 1 and not gauge.disputed
         volume, unforecast = 0.0, unforecast - change / system.control.seconds if known else 0.0
-    if reservoir.turbine and "turbine" not in meters:
+    if "turbine" not in meters and reservoir.turbine:
         stand_in = "its setpoint" if step.sent[r] else "its last value"
         flags.append(Flag(name, "turbine", "missing", f"no reading, so {stand_in} stands in"))
 
     now = outlook.at(0, reservoir.inflow)
     revision = now - last.next_inflow[r] if last.next_inflow and steps == 1 else 0.0
     bias = smoothed_bias(system, gauge.bias, unforecast, variance) if unforecast else gauge.bias
-    bias *= (1 - learning_rate(system)) ** (steps - 1)  # it goes stale over a gap
-    bias = limited_bias(bias, revision, now, nominal)
-    return volume, gauge if bias == gauge.bias else gauge._replace(bias=bias), revision
+    if steps > 1:  # it goes stale over a gap
+        bias *= (1 - learning_rate(system)) ** (steps - 1)
+    gauge.bias = limited_bias(bias, revision, now, nominal)
+    return volume, gauge, revision
 
 
 def _first_estimate(
@@ -141,7 +143,7 @@ def _first_estimate(
 ) -> Estimate:
     """With no past, take the flows that are measured now to have been steady."""
     state, flows, time = initial_state(system), initial_flows(system), outlook.start
-    gauges, meters = [Gauge()] * len(flows), []
+    gauges, meters = [Gauge() for _ in flows], []
     for r, (name, reservoir) in enumerate(system.nodes.items()):
         meters.append({q: found[-1].value for (n, q), found in good.items() if n == name and found})
         stated = {f: u.ranges[0][0] * u.initially_on for f, u in reservoir.machines.items()}
@@ -170,16 +172,14 @@ def _first_estimate(
 
 def _judge_gauges(system: System, gauges: Sequence[Gauge], flags: list[Flag]) -> tuple[str, ...]:
     """Flag the jumps that nobody has accepted, and name the dams that are blind."""
-    blind, longest = [], system.duration("max_bridge")
+    blind, longest = [], system.duration("max_bridge") // system.control.step
     for (name, reservoir), gauge in zip(system.nodes.items(), gauges, strict=True):
         if gauge.doubt:
             jump = gauge.doubt if gauge.offset else -gauge.doubt
             fate = "is planned without" if gauge.offset else "follows"
             detail = f"the gauge has jumped by {jump:+.2f} m, and the level {fate} that jump"
             flags.append(Flag(name, "level", "jump", f"{detail}; check it, then accept its level"))
-        if reservoir.pool and (
-            gauge.believed is None or gauge.bridged * system.control.step > longest
-        ):
+        if (gauge.believed is None or gauge.bridged > longest) and reservoir.pool:
             blind.append(name)
             held = gauge.believed and system.operation.when_blind == "hold"
             fate = "the safe rule runs it, and cuts no release" if held else "it gets no setpoints"

@@ -21,7 +21,7 @@ Misfit = Callable[[Sequence[GateFlows]], float]
 """The negative log-likelihood of the level readings, given all the flows."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class LastStep:
     """What is known of the step that has just ended. Sequences are by reservoir."""
 
@@ -63,23 +63,23 @@ def reconcile(
     system, result = step.system, Reconciled(list(flows), [], {}, {})
     known = {(fault.reservoir, fault.flow): fault for fault in step.before.faults}
     for r, name in enumerate(system.names):
-        expected, sent = step.expected(r), step.sent[r]
+        expected, sent, meters = step.expected(r), step.sent[r], step.meters[r]
+        frozen = step.repeated[r] and step.before.gauges[r].frozen
         for gate in GATES:
-            metered, frozen = flows[r][gate], step.repeated[r] and step.before.gauges[r].frozen
-            fault = None if frozen else known.get((name, gate))
+            metered, due = flows[r][gate], expected[gate]
+            fault = known.get((name, gate)) if known and not frozen else None
             if fault and sent and _follows_again(step, r, fault, sent[gate], metered):
                 continue
             standing = fault if fault and fault.confirmed else None
-            due, tolerance = expected[gate], 0.0
-            differs = gate in step.meters[r] and abs(metered - due) > step.tolerance(r, gate, due)
-            if differs:
+            if gate in meters and abs(metered - due) > step.tolerance(r, gate, due):
                 due, tolerance = _due(step, r, gate, expected, flows[r], balance)
-            differs = differs and abs(metered - due) > tolerance
-            if differs and not _river_decides(step, r, gate, metered, due, fault):
-                verdict = _judge(step, r, gate, due, fault, result, balance, misfit)
-                flags += [verdict] if isinstance(verdict, Flag) else []
-                standing = standing if isinstance(verdict, Flag) else verdict
-            result.faults.extend([standing] if standing else [])
+                differs = abs(metered - due) > tolerance
+                if differs and not _river_decides(step, r, gate, metered, due, fault):
+                    verdict = _judge(step, r, gate, due, fault, result, balance, misfit)
+                    flags += [verdict] if isinstance(verdict, Flag) else []
+                    standing = standing if isinstance(verdict, Flag) else verdict
+            if standing:
+                result.faults.append(standing)
     return result
 
 
@@ -224,7 +224,7 @@ def _is_brimful(step: LastStep, r: int) -> bool:
 def is_overtopped(step: LastStep, r: int, spill: float) -> bool:
     """Whether the gauge and the spill meter agree that water went over the dam."""
     due = step.expected(r)["spill"]
-    return step.levels[r] > _crest(step, r) and spill > due + step.tolerance(r, "spill", due) / 10
+    return spill > due + step.tolerance(r, "spill", due) / 10 and step.levels[r] > _crest(step, r)
 
 
 def _river_decides(

@@ -20,7 +20,7 @@ def believable_change(system: System, r: int, inflow: float) -> float:
     return (abs(inflow) + system.nominal_flows[r] / 4) * hours**0.75
 
 
-def with_repeats(
+def count_repeats(
     system: System,
     pool: Pool,
     gauge: Gauge,
@@ -28,20 +28,15 @@ def with_repeats(
     prior: Prior,
     measured: float,
     area: float,
-) -> Gauge:
+) -> None:
     """Count a reading that is exactly the last, and say if the gauge must be frozen."""
+    gauge.seen, gauge.dissent = level.time, level.dissent
     # A level that rests on the dam's crest or on the bottom has good reason not to move.
     full = prior.spilling and measured > pool.high - 0.01 * area
     if level.value != gauge.value or full or measured < pool.empty + 0.01 * area:
-        return gauge._replace(
-            value=level.value,
-            seen=level.time,
-            dissent=level.dissent,
-            repeats=0,
-            drift=0.0,
-            bias_before=gauge.bias,
-            frozen=False,
-        )
+        gauge.value, gauge.bias_before = level.value, gauge.bias
+        gauge.repeats, gauge.drift, gauge.frozen = 0, 0.0, False
+        return
     seconds, repeats = system.control.seconds, gauge.repeats + 1
     learnt = (gauge.bias - gauge.bias_before) * prior.has_bias
     drift = gauge.drift + prior.change - learnt * prior.steps * seconds
@@ -52,16 +47,10 @@ def with_repeats(
     proven = abs(drift) > limit * (
         1 if repeats >= _FROZEN_REPEATS else 3 if repeats > 1 else math.inf
     )
-    return gauge._replace(
-        seen=level.time,
-        dissent=level.dissent,
-        repeats=repeats,
-        drift=drift,
-        frozen=gauge.frozen or proven,
-    )
+    gauge.repeats, gauge.drift, gauge.frozen = repeats, drift, gauge.frozen or proven
 
 
-def confirmed(
+def confirmed_volume(
     gauge: Gauge,
     pool: Pool,
     expected: float,
@@ -69,21 +58,20 @@ def confirmed(
     noise: float,
     sudden: float,
     seconds: float,
-) -> tuple[float, Gauge]:
+) -> float:
     """A new reading bears out a spike. If the gap has grown it is a flood, and if not, a jump."""
     error = measured - expected
     growth = error - gauge.jump
     if gauge.disputed:
-        return measured, gauge
+        return measured
     if abs(growth) > abs(gauge.jump) / 4 + 4 * math.sqrt(noise):
-        return measured, gauge._replace(bias=gauge.bias + growth / seconds * (growth * error > 0))
+        gauge.bias += growth / seconds * (growth * error > 0)
+        return measured
     if gauge.scatter.prior == 1:  # the level before rests on just the first reading or two
-        return measured, gauge
-    metres = pool.level(measured) - pool.level(expected)
+        return measured
     possible = abs(error) < _IMPOSSIBLE * sudden
-    return measured if possible else max(expected, pool.empty), with_jump(
-        gauge, metres, believed=possible
-    )
+    note_jump(gauge, pool.level(measured) - pool.level(expected), believed=possible)
+    return measured if possible else max(expected, pool.empty)
 
 
 def small_jump(
@@ -94,20 +82,20 @@ def small_jump(
         return 0.0
     before, during, after = residuals
     pulse, scatter = during - (before + after) / 2, math.sqrt(usual)
+    # A real river's errors have long tails, so it takes more than a few standard deviations.
+    least = max(LEAST_JUMP * flow_per_metre, 6 * scatter, min(abs(prior.inflow), 15 * scatter))
+    if abs(pulse) <= least:
+        return 0.0
     # At another level the area differs, so the balance after a jump may be a little off too.
     slack = abs(pulse) / (4 if abs(pulse) > 30 * scatter else 10)
     clean = abs(after - before) < slack + 3 * scatter
     caught_up = prior.revision * pulse > pulse**2 / 2  # the forecast now has it, so it has stayed
-    # A real river's errors have long tails, so it takes more than a few standard deviations.
-    least = max(6 * scatter, min(abs(prior.inflow), 15 * scatter))
-    large = abs(pulse) > max(LEAST_JUMP * flow_per_metre, least)
-    return pulse / flow_per_metre if large and clean and not caught_up else 0.0
+    return pulse / flow_per_metre if clean and not caught_up else 0.0
 
 
-def with_jump(gauge: Gauge, metres: float, believed: bool) -> Gauge:
+def note_jump(gauge: Gauge, metres: float, believed: bool) -> None:
     """Either way the other level stays in doubt, until the gauge jumps back or is accepted."""
-    offset = gauge.offset + (0.0 if believed else metres)
-    doubt = gauge.doubt + (-metres if believed else metres)
-    if abs(doubt) < abs(metres) / 4:
-        offset = doubt = 0.0
-    return gauge._replace(offset=offset, doubt=doubt)
+    gauge.offset += 0.0 if believed else metres
+    gauge.doubt += -metres if believed else metres
+    if abs(gauge.doubt) < abs(metres) / 4:
+        gauge.offset = gauge.doubt = 0.0

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from mpc.control.estimation.estimate import Expectation
-from mpc.system import Reading, System
+from mpc.system import Reading, System, per_system
 
 _FORECAST_ERROR = 0.1  # of the local inflow, in one step
 _METER_ERROR = 0.02  # of each flow
@@ -21,6 +21,7 @@ def flow_variance(nominal: float, inflow: float, passing: float) -> float:
     )
 
 
+@per_system
 def learning_rate(system: System) -> float:
     """The share of one step's error that exponential smoothing over `bias_time` takes."""
     memory = system.duration("bias_time")
@@ -69,7 +70,7 @@ def absorb_bias(system: System, last: Expectation, series: Collection[str]) -> E
     for r, (reservoir, gauge) in enumerate(zip(system.by_index, last.estimate.gauges, strict=True)):
         if reservoir.inflow in series:
             next_inflow[r] = inflow[r] = inflow[r] + gauge.bias
-            gauges[r] = gauge._replace(bias=0.0, bias_before=gauge.bias_before - gauge.bias)
+            gauges[r] = replace(gauge, bias=0.0, bias_before=gauge.bias_before - gauge.bias)
     return replace(
         last,
         estimate=replace(last.estimate, gauges=tuple(gauges)),

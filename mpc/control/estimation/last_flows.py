@@ -1,9 +1,10 @@
 """The flows since the last cycle, and where the water balance says that they have led."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +31,8 @@ from mpc.series import Outlook
 from mpc.system import GateFlows, System
 
 
-class Balanced(NamedTuple):
+@dataclass(slots=True)
+class Balanced:
     """Lists are by reservoir. The flows are those of the last step, if several have passed."""
 
     step: LastStep
@@ -51,19 +53,23 @@ def balance_since(
     time, seconds, before = outlook.start, system.control.seconds, last.estimate
     steps = max((time - before.time) // system.control.step, 1)
     value_of = partial(last.value_of, outlook)
-    state, flows, gauges = before.state, list(before.flows), list(before.gauges)
+    state, flows = before.state, list(before.flows)
     sent = last.applied or [None] * len(flows)
-    forecast = [inflow + gauge.bias for inflow, gauge in zip(last.inflow, gauges, strict=True)]
-    newest = [_newest_level(good, name) for name in system.names]
-    same = [level == gauge.value for level, gauge in zip(newest, gauges, strict=True)]
-    read = [np.nan if g.frozen and same[r] else newest[r] - g.offset for r, g in enumerate(gauges)]
+    gauges, forecast, same, read = [], [], [], []
+    for name, gauge, expected in zip(system.names, before.gauges, last.inflow, strict=True):
+        newest = samples[-1].value if (samples := good.get((name, "level"))) else np.nan
+        gauges.append(gauge.copy())
+        forecast.append(expected + gauge.bias)
+        same.append(newest == gauge.value)
+        read.append(np.nan if gauge.frozen and same[-1] else newest - gauge.offset)
     passed = []
     for meters in _means_by_step(system, good, before.time, steps):
-        held = gate_flows(system, state, flows)
-        inflow = [own.get("inflow", each) for each, own in zip(forecast, meters, strict=True)]
-        values = [tuple(own[key] for key in sorted(own)) for own in meters]
-        repeated = [same[r] and values[r] == gauge.meters for r, gauge in enumerate(gauges)]
-        gauges = [gauge._replace(meters=own) for gauge, own in zip(gauges, values, strict=True)]
+        held, inflow, repeated = gate_flows(system, state, flows), [], []
+        for r, own in enumerate(meters):
+            values = tuple(map(own.__getitem__, sorted(own)))
+            inflow.append(own.get("inflow", forecast[r]))
+            repeated.append(same[r] and values == gauges[r].meters)
+            gauges[r].meters = values
         known = (held, sent, meters, inflow, read, value_of, last.late, repeated)
         step = LastStep(system, before, *known)
         step, unit_faults = check_units(step, flags) if system.units else (step, [])
@@ -83,15 +89,17 @@ def balance_since(
         )
 
     misfit, metered = partial(_misfit, step, last, levels, time), flows
-    found = reconcile(step, metered, balance, partial(misfit, inflow), flags)
-    flows, faults, disputed, unordered = found._replace(faults=found.faults + unit_faults)
+    flows, faults, disputed, unordered = reconcile(
+        step, metered, balance, partial(misfit, inflow), flags
+    )
+    faults += unit_faults
     disputed |= _check_inflow_meters(step, forecast, inflow, partial(misfit, flows=flows), flags)
     if disputed or unordered or flows != metered:
         # Unordered spill goes down the river, but nothing says that it has lowered the pool.
         local = np.subtract(inflow, last.losses) + [unordered.get(r, 0) for r in range(len(flows))]
         balance = water_balance(system, before.state.arriving, as_array([flows]), local)
         state = _moved_on(before.state, balance, seconds)
-    gauges = _with_disputes(system, gauges, disputed)
+    _note_disputes(system, gauges, disputed)
     return Balanced(step, steps, flows, balance, state, levels, faults, gauges, [])
 
 
@@ -107,22 +115,29 @@ def _as_metered(
     step: LastStep, state: State, losses: Sequence[float]
 ) -> tuple[list[GateFlows], Balance]:
     """Each flow by its meter, or else as it is expected to be."""
-    gates = []
-    for r, own in enumerate(step.meters):
-        expected = step.expected(r)
-        if "power" in own and "turbine" not in own and step.system.by_index[r].turbine:
+    gates, metered, local = [], [], []
+    for r, reservoir in enumerate(step.system.by_index):
+        own, expected = step.meters[r], step.expected(r)
+        if "power" in own and "turbine" not in own and reservoir.turbine:
             own.update(flow_from_power(step, r, state, expected, own["power"]))
-        expected = expected | {
-            flow: own[flow] for flow in own.keys() & step.system.by_index[r].machines
-        }
-        gates.append({gate: max(own.get(gate, flow), 0.0) for gate, flow in expected.items()})
-    metered = [r for r, own in enumerate(step.meters) if "spill" in own]
-    return advance(step.system, state, gates, np.subtract(step.inflow, losses), metered)
+        flows = expected.copy()
+        for flow in reservoir.flows:
+            if flow in own:
+                flows[flow] = own[flow]
+            if flows.get(flow, 0.0) < 0:
+                flows[flow] = 0.0
+        gates.append(flows)
+        local.append(step.inflow[r] - losses[r])
+        if "spill" in own:
+            metered.append(r)
+    return advance(step.system, state, gates, np.array(local), metered)
 
 
 def _moved_on(state: State, balance: Balance, seconds: float) -> State:
     volume = state.volume + balance.gain[0] * seconds
-    return State(volume, balance.arriving, state.outflow, state.power, state.bias)
+    return State(
+        volume, balance.arriving, state.outflow, state.power, state.bias, turbine=state.turbine
+    )
 
 
 def _misfit(
@@ -162,10 +177,15 @@ def _check_inflow_meters(
 ) -> dict[int, float]:
     """Put the forecast back where the level contradicts the meter."""
     refused = {}
-    for r, (name, metered) in enumerate(zip(step.system.names, inflow, strict=True)):
-        if abs(metered - forecast[r]) > abs(forecast[r]) / 2 + step.system.nominal_flows[r] / 10:
+    for r, metered in enumerate(inflow):
+        if (
+            metered != forecast[r]
+            and abs(metered - forecast[r])
+            > abs(forecast[r]) / 2 + step.system.nominal_flows[r] / 10
+        ):
             instead = [*inflow[:r], forecast[r], *inflow[r + 1 :]]
             if misfit(inflow) - misfit(instead) > DECISIVE:
+                name = step.system.names[r]
                 detail = (
                     f"{metered:.4g} m3/s does not fit the level, so {forecast[r]:.4g} stands in"
                 )
@@ -179,38 +199,34 @@ def _check_inflow_meters(
     return refused
 
 
-def _with_disputes(
-    system: System, gauges: list[Gauge], disputed: Mapping[int, float]
-) -> list[Gauge]:
+def _note_disputes(system: System, gauges: Sequence[Gauge], disputed: Mapping[int, float]) -> None:
     """Water that is in doubt is so below the dam too, until it must have arrived."""
-    for r, gauge in enumerate(gauges):
+    for gauge in gauges:
         if gauge.disputed:
-            left = gauge.disputed_for - 1
-            gauges[r] = gauge._replace(disputed=gauge.disputed if left else 0.0, disputed_for=left)
+            gauge.disputed_for -= 1
+            gauge.disputed = gauge.disputed if gauge.disputed_for else 0.0
     for source, flow in disputed.items():
         for r in (
             (source, *(way.target for way in system.routes if way.source == source)) if flow else ()
         ):
-            volume = max(flow * system.control.seconds, gauges[r].disputed)
-            gauges[r] = gauges[r]._replace(disputed=volume, disputed_for=system.travel_steps + 3)
-    return gauges
-
-
-def _newest_level(good: Screened, name: str) -> float:
-    return found[-1].value if (found := good.get((name, "level"))) else np.nan
+            gauges[r].disputed = max(flow * system.control.seconds, gauges[r].disputed)
+            gauges[r].disputed_for = system.travel_steps + 3
 
 
 def _means_by_step(
     system: System, good: Screened, since: datetime, steps: int
 ) -> list[list[dict[str, float]]]:
     """The mean of each flow and power, by step and reservoir."""
-    means = [[dict[str, float]() for _ in system.names] for _ in range(steps)]
+    ends = [since + (number + 1) * system.control.step for number in range(steps)]
+    means: list[list[dict[str, float]]] = [[{} for _ in system.names] for _ in ends]
     for (name, quantity), found in good.items():
-        by_step: dict[int, list[float]] = {}
-        for reading in found if not quantity.startswith("level") else ():
-            number = -((since - reading.time) // system.control.step) - 1
-            by_step.setdefault(number, []).append(reading.value)
-        for number, values in by_step.items():
+        if quantity.startswith("level"):
+            continue
+        r, last, total, count = system.names.index(name), 0, 0.0, 0
+        for reading in found:  # oldest first, so a running mean ends as that of its step
+            if (number := bisect_left(ends, reading.time)) != last:
+                last, total, count = number, 0.0, 0
+            total, count = total + reading.value, count + 1
             if number < steps:
-                means[number][system.names.index(name)][quantity] = sum(values) / len(values)
+                means[number][r][quantity] = total / count
     return means

@@ -2,8 +2,8 @@
 
 import math
 import statistics
+from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
 
 from mpc.control.estimation import gauge_noise
 from mpc.control.estimation.estimate import Flag, Gauge
@@ -14,7 +14,8 @@ from mpc.system.schema.storage import Pool
 _AGREEMENT = 0.05  # m that two exact gauges may differ by
 
 
-class Level(NamedTuple):
+@dataclass(slots=True)
+class Level:
     """The gauges' reading, with what is wrong with any of them."""
 
     time: datetime | None
@@ -66,7 +67,7 @@ def read_level(
 
 def measured_volume(pool: Pool, gauge: Gauge, level: Level, time: datetime, gain: float) -> float:
     """A reading from within the step is carried to its end at `gain` m³/s."""
-    return (
-        pool.volume(level.value - gauge.offset)
-        + gain * (time - (level.time or time)).total_seconds()
-    )
+    volume = pool.volume(level.value - gauge.offset)
+    if level.time is None or level.time == time:
+        return volume
+    return volume + gain * (time - level.time).total_seconds()

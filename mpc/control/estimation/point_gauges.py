@@ -35,7 +35,7 @@ def meter_inflows(
     flows: Sequence[GateFlows],
     meters: Sequence[dict[str, float]],
     inflow: list[float],
-    gauges: list[Gauge],
+    gauges: Sequence[Gauge],
     flags: list[Flag],
     time: datetime,
 ) -> None:
@@ -55,5 +55,5 @@ def meter_inflows(
             flags.append(Flag(system.names[r], "flow", "spike", detail))
         else:
             inflow[r] += error
-            gauges[r] = gauges[r]._replace(believed=time)
-        gauges[r] = gauges[r]._replace(jump=error * system.control.seconds * far)
+            gauges[r].believed = time
+        gauges[r].jump = error * system.control.seconds * far

@@ -16,7 +16,7 @@ def apply_resets(system: System, last: Expectation, resets: Iterable[Reset]) -> 
         if kind == "clear_fault":
             faults = tuple(f for f in faults if f.reservoir != name or flow not in (f.flow, None))
         elif kind == "reset_bias":
-            gauges[r] = gauge._replace(bias=0.0, bias_before=0.0)
+            gauges[r] = replace(gauge, bias=0.0, bias_before=0.0)
         elif pool and gauge.value is not None:
             volume[r] = pool.volume(gauge.value)
             scatter = Scatter(gauge.scatter.variance, gauge.scatter.prior)

@@ -7,11 +7,16 @@ import numpy as np
 from mpc.control.estimation.flow_meters import LastStep
 from mpc.physics.rule_excess import bound_of, last_value, past_of
 from mpc.physics.state import State
-from mpc.system import Array, GateFlows, Rule, System, rules_of
+from mpc.system import Array, GateFlows, Rule, System, per_system, rules_of
 
 
 def measured_bound(system: System, rule: Rule, value: float, inflow: Sequence[float]) -> float:
     return float(bound_of(system, rule, np.array(value), np.array(inflow)))
+
+
+@per_system
+def windowed_rules(system: System) -> list[Rule]:
+    return [rule for rule in rules_of(system) if rule.window]
 
 
 def past_after(
@@ -19,7 +24,7 @@ def past_after(
 ) -> dict[str, Array]:
     """`State.past`, one step on."""
     system, past = step.system, {}
-    for rule in (rule for rule in rules_of(system) if rule.window):
+    for rule in windowed_rules(system):
         own = past_of(system, rule, before)
         if not rule.is_ramp:
             bound = measured_bound(system, rule, step.value_of(rule.value), step.inflow)
