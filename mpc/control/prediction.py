@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from mpc.optimize import Conditions
 from mpc.physics import hydraulics
 from mpc.physics.water_balance import advance
@@ -11,32 +13,35 @@ from mpc.system import GateFlows
 def losses(conditions: Conditions) -> list[float]:
     """m³/s of withdrawal and evaporation."""
     lost = []
-    for r, volume in zip(conditions.system.by_index, conditions.state.volume.tolist(), strict=True):
-        area = 1 / r.pool.level.slope(volume) if r.pool and r.evaporation else 0.0
-        lost.append(conditions.first(r.withdrawal) + conditions.first(r.evaporation) * area)
+    for r, reservoir in enumerate(conditions.system.by_index):
+        loss = conditions.first(reservoir.withdrawal)
+        if reservoir.evaporation and reservoir.pool:
+            area = 1 / reservoir.pool.level.slope(conditions.state.volume.item(r))
+            loss += conditions.first(reservoir.evaporation) * area
+        lost.append(loss)
     return lost
 
 
 def gains(conditions: Conditions, setpoints: Sequence[GateFlows]) -> list[float]:
     """m³/s that each reservoir would gain under these setpoints."""
     system, state = conditions.system, conditions.state
-    terms = zip(system.by_index, losses(conditions), strict=True)
-    local = state.bias + [conditions.first(r.inflow) - lost for r, lost in terms]
-    gained = advance(system, state, setpoints, local)[1].gain[0].tolist()
+    local, lost = state.bias.tolist(), losses(conditions)
     for r, reservoir in enumerate(system.by_index):
-        if (
-            reservoir.pool and local[r] < 0
-        ):  # an empty pool loses no more, but gates can overdraw it
+        local[r] += conditions.first(reservoir.inflow) - lost[r]
+    gained = advance(system, state, setpoints, np.array(local))[1].gain.tolist()[0]
+    for r, reservoir in enumerate(system.by_index):
+        # An empty pool loses no more, but gates can overdraw it.
+        if local[r] < 0 and reservoir.pool:
             emptying = (reservoir.pool.empty - state.volume.item(r)) / system.control.seconds
-            gained[r] = max(gained[r], min(emptying, gained[r] - local.item(r)))
+            gained[r] = max(gained[r], min(emptying, gained[r] - local[r]))
     return gained
 
 
 def levels(conditions: Conditions, gains: Sequence[float] = (), share: float = 1.0) -> list[float]:
     """After a share of a step with these gains; without any, the levels now."""
     volumes, seconds = conditions.state.volume.tolist(), share * conditions.system.control.seconds
-    if gains:
-        volumes = [volume + gain * seconds for volume, gain in zip(volumes, gains, strict=True)]
+    for r, gain in enumerate(gains):
+        volumes[r] += gain * seconds
     return hydraulics.levels(conditions.system, volumes, conditions.first)
 
 

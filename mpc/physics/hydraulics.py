@@ -11,8 +11,10 @@ from mpc.system.schema.reservoir import Reservoir
 
 
 def levels(system: System, volumes: Sequence[float], value_of: ValueOf) -> list[float]:
-    pairs = zip(system.by_index, volumes, strict=True)
-    return [r.pool.level(volume) if r.pool else value_of(r.level or 0.0) for r, volume in pairs]
+    return [
+        pool.level(volumes[r]) if (pool := each.pool) else value_of(each.level or 0.0)
+        for r, each in enumerate(system.by_index)
+    ]
 
 
 def gross_head(
@@ -25,7 +27,8 @@ def gross_head(
 
 
 def turbine_head(reservoir: Reservoir, gross: float, flow: float) -> float:
-    return gross - reservoir.turbine.head_loss.curve(flow) if reservoir.turbine else gross
+    turbine = reservoir.turbine
+    return gross - turbine.head_loss.curve(flow) if turbine else gross
 
 
 def machine_power(machine: Turbine | Pump, head: float, flow: float) -> float:
@@ -116,7 +119,7 @@ def capacity(
         if rating:
             driver = head - gate.head_loss.curve(flow) if isinstance(gate, Turbine) else level
             most[name] = min(most[name], max(rating(driver), 0.0) * value_of(availability))
-        if max_power is not None and isinstance(gate, (Turbine, Pump)):
+        if flow and max_power is not None and isinstance(gate, (Turbine, Pump)):
             power = machine_power(gate, head, flow)
             cap = value_of(max_power) * value_of(availability)
             most[name] = min(most[name], flow * cap / power if power > 0 else math.inf)

@@ -58,12 +58,12 @@ def natural_inflow(system: System, local: Array) -> Array:
 
 
 def as_array(steps: Sequence[Sequence[GateFlows]]) -> Array:
-    return np.array([list(map(of_gates, step)) for step in steps], dtype=float)
+    return np.array([tuple(map(of_gates, step)) for step in steps], dtype=float)
 
 
 def by_gate(step: Array) -> tuple[GateFlows, ...]:
     """One step of an array of flows, by reservoir."""
-    return tuple(NO_FLOW | dict(zip(GATES, flows, strict=False)) for flows in step.tolist())
+    return tuple([NO_FLOW | dict(zip(GATES, flows, strict=False)) for flows in step.tolist()])
 
 
 @per_system

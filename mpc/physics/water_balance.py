@@ -43,11 +43,11 @@ def advance(
 
     The spill of the `metered` reservoirs has the weir in it already.
     """
-    flows, seconds = list(gates), system.control.seconds
+    flows = list(gates)
     balance = water_balance(system, state.arriving, as_array([flows]), local)
-    for r in system.order:
-        reservoir = system.by_index[r]
-        if reservoir.weir and r not in metered:
+    for r in _with_weirs(system):
+        if r not in metered:
+            reservoir, seconds = system.by_index[r], system.control.seconds
             volume = state.volume.item(r) + balance.gain.item(0, r) * seconds
             spill = flows[r]["spill"] + over_the_weir(reservoir, volume, seconds)
             flows[r] = flows[r] | {"spill": spill}
@@ -64,6 +64,11 @@ def overflow(reservoir: Reservoir, volume: float) -> float:
 def net_outflow(system: System, flows: Array) -> Array:
     """What leaves each reservoir through its gates and through the pumps above it."""
     return flows.reshape(*flows.shape[:-2], -1) @ _incidence(system)
+
+
+@per_system
+def _with_weirs(system: System) -> list[int]:
+    return [r for r in system.order if system.by_index[r].weir]
 
 
 @per_system

@@ -43,12 +43,11 @@ class Curve:
     coefficients: Array  # piece, power
 
     @cached_property
-    def _pieces(self) -> tuple[list[float], list[tuple[float, float, list[float]]]]:
+    def _pieces(self) -> tuple[list[float], list[tuple[float, float, tuple[float, ...]]]]:
         """Where they meet; and each one's origin, highest coefficient, and the others, falling."""
         origins, rows = self.origins.tolist(), self.coefficients.tolist()
-        return origins[1:], [
-            (x, row[-1], row[-2::-1]) for x, row in zip(origins, rows, strict=True)
-        ]
+        pairs = zip(origins, rows, strict=True)
+        return origins[1:], [(origin, row[-1], tuple(row[-2::-1])) for origin, row in pairs]
 
     def __call__(self, x: float) -> float:
         joints, pieces = self._pieces

@@ -148,6 +148,8 @@ class Efficiency(Table):
         return curves.clipped_polynomial(unmoved, flow, ("hold", "hold"))
 
     def at(self, flow: float, head: float) -> float:
+        if fixed := self.fixed:
+            return fixed
         curve = self.curve
         return curve(flow, head) if isinstance(curve, Surface) else curve(flow)
 

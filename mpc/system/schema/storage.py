@@ -1,6 +1,8 @@
 """The level-volume relation Γ of a reservoir."""
 
+from array import array
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Self
@@ -59,18 +61,17 @@ class Pool:
         return curves.interpolate(volumes, 1 / self.level.slope.over(volumes), ("hold", "hold"))
 
     @cached_property
-    def _samples(self) -> tuple[Array, Array]:
+    def _samples(self) -> tuple[Sequence[float], Sequence[float]]:
         volumes = np.union1d(np.linspace(self.empty, self.high, 2000), self.level.origins)
-        return self.level.over(volumes), volumes
+        return array("d", self.level.over(volumes).tolist()), array("d", volumes.tolist())
 
 
-def _interpolate(x: float, xs: Array, ys: Array) -> float:
+def _interpolate(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
     """`np.interp`, which takes several times as long for a single number."""
-    i = bisect_right(xs.data, x)
+    i = bisect_right(xs, x)
     if not 0 < i < len(xs):
-        return ys.item(-1 if i else 0)
-    x0, y0 = xs.item(i - 1), ys.item(i - 1)
-    return (ys.item(i) - y0) / (xs.item(i) - x0) * (x - x0) + y0
+        return ys[-1 if i else 0]
+    return (ys[i] - ys[i - 1]) / (xs[i] - xs[i - 1]) * (x - xs[i - 1]) + ys[i - 1]
 
 
 def _volume_unit(unit: str) -> str:
