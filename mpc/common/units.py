@@ -58,6 +58,19 @@ _SPELLINGS = {
     "%": "percent",
     "-": "1",
 }
+# The commonest units, so that they do not load pint. The factors are pint's, to the last bit.
+COMMON_UNITS: dict[str, tuple[Kind, float]] = {
+    "ft": ("level", 0.30479999999999996),
+    "cm": ("level", 0.01),
+    "m3s": ("flow", 1.0),
+    "cfs": ("flow", 0.028316846591999994),
+    "kcfs": ("flow", 28.316846591999997),
+    "hm3": ("volume", 1e6),
+    "km2": ("area", 1e6),
+    "mw": ("power", 1.0),
+    "kW": ("power", 1e-3),
+    "%": ("fraction", 0.01),
+}
 _WATTS = re.compile(r"(?P<prefix>[kmgt]?)w(?P<hours>[-·* ]?(?:h|hrs?|hours?))?", re.IGNORECASE)
 _MULTIPLES = {"thousand": "1e3", "million": "1e6", "mio": "1e6"}
 _PER = re.compile(r"(?P<worth>[^/]*?)\s*(?:/|\bper\s)\s*(?P<per>.+)", re.IGNORECASE)
@@ -107,6 +120,11 @@ def _for_pint(unit: str) -> str:
 @cache
 def unit_factor(unit: str, kind: Kind) -> float:
     """What to multiply a number in `unit` by to get the inner unit of `kind`."""
+    if unit in COMMON_UNITS:
+        own, factor = COMMON_UNITS[unit]
+        if own != kind:
+            raise _not_of_kind(unit, kind)
+        return factor
     text, worth = unit, 1.0
     if kind in ("price", "water_value") and (parts := _PER.fullmatch(unit.strip())):
         text, worth = f"1/{parts['per']}", _worth(parts["worth"], unit, kind)

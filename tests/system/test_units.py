@@ -4,7 +4,10 @@ from datetime import datetime, timedelta
 import pytest
 
 from mpc.common.units import (
+    COMMON_UNITS,
+    INNER_UNIT,
     format_duration,
+    is_unit_of,
     parse_duration,
     parse_quantity,
     parse_zone,
@@ -83,6 +86,14 @@ def test_a_unit_that_could_be_misread_is_refused(kind, spellings):
     for unit in spellings:
         with pytest.raises(InputError, match=re.escape(repr(unit))):
             unit_factor(unit, kind)
+
+
+def test_the_common_units_are_as_pint_has_them():
+    for unit, (own, factor) in COMMON_UNITS.items():
+        by_pint = f"{unit} "  # with a space, it is not found in the table
+        assert unit_factor(by_pint, own) == pytest.approx(factor, rel=1e-15, abs=0)
+        for kind in INNER_UNIT:
+            assert is_unit_of(unit, kind) == is_unit_of(by_pint, kind)
 
 
 def test_durations():
