@@ -18,6 +18,8 @@ from mpc.system.stored import Floats
 # Shares of the live volume. They are closest where spill and shortage bend the curve.
 KNOTS = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.82, 0.9, 0.95, 0.98, 0.994, 1])
 _BENDS = np.diff(np.diff(np.eye(len(KNOTS))) / np.diff(KNOTS), prepend=0.0, append=0.0)
+# The corners of a bilinear interpolation in time and wetness.
+_IS_LATE, _IS_WETTER = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
 
 
 class Storages(NamedTuple):
@@ -25,10 +27,11 @@ class Storages(NamedTuple):
     low: Array  # m³, by pool
     live: Array
     groups: Array  # 1 where a pool counts in a curve; by curve and pool
+    sizes: Array  # m³ of live volume, by curve
 
     def fill(self, volumes: Array) -> Array:
         """Each curve's share of its live volume, from all the reservoirs' volumes."""
-        return (volumes[..., self.pools] - self.low) @ self.groups.T / (self.groups @ self.live)
+        return (volumes.take(self.pools, axis=-1) - self.low) @ self.groups.T / self.sizes
 
 
 @per_system
@@ -41,9 +44,8 @@ def storages(system: System) -> Storages:
             drains[r, column], r = 1.0, below[r]
     shared = np.unique(drains[drains.sum(axis=1) > 1], axis=0)
     low, high = np.array([(pool.low, pool.high) for pool in pools.values()]).T
-    return Storages(
-        tuple(pools), low, np.maximum(high - low, 1.0), np.vstack([np.eye(len(pools)), shared])
-    )
+    live, groups = np.maximum(high - low, 1.0), np.vstack([np.eye(len(pools)), shared])
+    return Storages(tuple(pools), low, live, groups, groups @ live)
 
 
 def hats(at: Array, knots: Array = KNOTS) -> Array:
@@ -70,7 +72,7 @@ def curve_worth(slopes: Array, fill: Array) -> Array:
 
 def worth(river: Storages, slopes: Array, volumes: Array) -> Array:
     """Of the water above the least volumes."""
-    return np.asarray(curve_worth(slopes, river.fill(volumes)) @ (river.groups @ river.live))
+    return np.asarray(curve_worth(slopes, river.fill(volumes)) @ river.sizes)
 
 
 @dataclass(frozen=True)
@@ -92,19 +94,18 @@ class FutureValue:
 
     def slopes_at(self, start: datetime, step: timedelta, inflow: Array) -> Array:
         """At each step's end, by member, step, curve and knot. `inflow` is the river's total."""
-        place = ((start - self.start) + step) / self.every + np.arange(inflow.shape[1]) * (
-            step / self.every
-        )
-        early = np.minimum(place.astype(int), len(self.inflows) - 2)
+        times, degrees, *shape = self.slopes.shape
+        steps = np.arange(inflow.shape[1])
+        place = (start + step - self.start) / self.every + steps * (step / self.every)
+        early = np.minimum(place.astype(int), times - 2)
         late = (place - early)[:, None]
-        nodes = (1 - late) * self.inflows[early] + late * self.inflows[early + 1]
+        before = self.inflows.take(early, axis=0)
+        nodes = before + late * (self.inflows.take(early + 1, axis=0) - before)
         drier = (inflow[..., None] > nodes[:, 1:-1]).sum(axis=-1)
-        steps = np.arange(len(place))
         low, high = nodes[steps, drier], nodes[steps, drier + 1]
         share = (inflow - low) / np.maximum(high - low, 1e-9)
-        wetter = np.minimum(np.maximum(share, 0.0), 1.0)[..., None, None]
-        now, then = (
-            (1 - wetter) * self.slopes[row, drier] + wetter * self.slopes[row, drier + 1]
-            for row in (early, early + 1)
-        )
-        return np.asarray(now + late[..., None] * (then - now))
+        wetter = np.minimum(np.maximum(share, 0.0), 1.0)[..., None]
+        corners = (early[:, None] + _IS_LATE) * degrees + _IS_WETTER + drier[..., None]
+        weights = np.where(_IS_LATE, late, 1 - late) * np.where(_IS_WETTER, wetter, 1 - wetter)
+        slopes = self.slopes.reshape(times * degrees, -1).take(corners, axis=0)
+        return np.asarray(weights[..., None, :] @ slopes).reshape(*inflow.shape, *shape)

@@ -153,7 +153,7 @@ def _river(system: System, mean: ValueOf, seconds: float, price: float) -> River
     pool = [pools.pools.index(r) if r in pools.pools else -1 for r in order]
     per_m3 = power[:, -1, -1] / np.maximum(capacity[:, -1], 1e-9) / 3600 * price
     dearest = max(system.sum_downstream([per_m3[order.index(r)] for r in range(len(order))]))
-    sizes, nominal = pools.groups @ pools.live, np.array(system.nominal_flows)
+    sizes, nominal = pools.sizes, np.array(system.nominal_flows)
     return River(
         np.array(below, np.int64),
         np.array(pool, np.int64),

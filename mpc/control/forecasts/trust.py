@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc.optimize import Conditions
+from mpc.optimize.plan import expectation
 from mpc.physics.future_value import storages
 from mpc.system import Array, System
 
@@ -28,7 +29,7 @@ class Revisions(NamedTuple):
 def revised(last: Revisions, conditions: Conditions, steps: int) -> Revisions:
     """With this cycle's forecast, which comes `steps` after the last."""
     system, outlook = conditions.system, conditions.outlook
-    inflow = np.average(conditions.inflow.sum(axis=2), axis=0, weights=outlook.weights or None)
+    inflow = expectation(outlook.weights or (1.0,), conditions.inflow.sum(axis=2))
     shared = min(len(last.inflow) - steps, len(inflow))
     if shared < 1:
         return last._replace(inflow=_rounded(inflow))
