@@ -88,9 +88,10 @@ def compute_cycle(
     system, outlook, previous = controller.system, inputs.outlook, inputs.previous
     last = previous.expectation if previous else None
     estimate = estimate or estimate_state(system, last, inputs.readings, outlook)
+    pins = inputs.pins
     if estimate.faults:
-        estimate = without_declared(estimate, inputs.pins)
-    pins = (*inputs.pins, *fault_pins(estimate, outlook.end_of(outlook.steps)))
+        estimate = without_declared(estimate, pins)
+        pins = (*pins, *fault_pins(estimate, outlook.end_of(outlook.steps)))
     if inputs.mode == "paused":
         until = max(inputs.paused_until or outlook.start, outlook.end_of(0))
         pins = (*pause_pins(system, estimate, until), *pins)
@@ -140,13 +141,10 @@ def _expectation(
     conditions: Conditions, estimate: Estimate, last: Expectation | None
 ) -> Expectation:
     system, outlook = conditions.system, conditions.outlook
-    inflow, next_inflow = (
-        tuple(outlook.at(step, reservoir.inflow) for reservoir in system.by_index)
-        for step in (0, min(1, outlook.steps - 1))
-    )
+    inflows = [reservoir.inflow for reservoir in system.by_index]
+    inflow = tuple([outlook.at(0, each) for each in inflows])
+    following = tuple([outlook.at(1, each) for each in inflows]) if outlook.steps > 1 else ()
     series = {name: outlook.at(0, name) for name in outlook.values}
     size = price_size(system, outlook, last.price_size if last else 0.0)
     losses = tuple(prediction.losses(conditions))
-    return Expectation(
-        estimate, inflow, losses, None, next_inflow if outlook.steps > 1 else (), series, size
-    )
+    return Expectation(estimate, inflow, losses, None, following, series, size)

@@ -9,7 +9,7 @@ from mpc.control import prediction
 from mpc.control.estimation.estimate import Estimate, Expectation
 from mpc.optimize import Conditions, Pin
 from mpc.physics.routing import natural_inflow
-from mpc.system import NO_FLOW, rules_of
+from mpc.system import NO_FLOW, System, per_system, rules_of
 
 _SURCHARGE = 0.5  # of the height from max_level to crest_level; above that, the dam comes first
 _OVER = 0.02  # m
@@ -20,7 +20,7 @@ def flood_peaks(
 ) -> tuple[float, ...]:
     """By reservoir, the highest inflow since a flood lifted it above `max_level`; or else 0."""
     system, peaks = conditions.system, list[float]()
-    if last is None or all(r.crest_level is None for r in system.by_index):
+    if last is None or not _has_crest(system):
         return ()
     seconds = (estimate.time - last.estimate.time).total_seconds()
     for r, (reservoir, level) in enumerate(
@@ -31,6 +31,11 @@ def flood_peaks(
         over = reservoir.pool and level > conditions.first(reservoir.max_level or 0.0) + _OVER
         peaks.append(max(inflow, before[r] if before else 0.0) if over else 0.0)
     return tuple(peaks)
+
+
+@per_system
+def _has_crest(system: System) -> bool:
+    return any(reservoir.crest_level is not None for reservoir in system.by_index)
 
 
 def peak_pins(conditions: Conditions, peaks: Sequence[float]) -> Iterator[Pin]:

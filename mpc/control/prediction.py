@@ -7,19 +7,23 @@ import numpy as np
 from mpc.optimize import Conditions
 from mpc.physics import hydraulics
 from mpc.physics.water_balance import advance
-from mpc.system import GateFlows
+from mpc.system import GateFlows, Reservoir, System, per_system
 
 
 def losses(conditions: Conditions) -> list[float]:
     """m³/s of withdrawal and evaporation."""
-    lost = []
-    for r, reservoir in enumerate(conditions.system.by_index):
-        loss = conditions.first(reservoir.withdrawal)
+    lost = [0.0] * len(conditions.system.names)
+    for r, reservoir in _with_losses(conditions.system):
+        lost[r] = conditions.first(reservoir.withdrawal)
         if reservoir.evaporation and reservoir.pool:
             area = 1 / reservoir.pool.level.slope(conditions.state.volume.item(r))
-            loss += conditions.first(reservoir.evaporation) * area
-        lost.append(loss)
+            lost[r] += conditions.first(reservoir.evaporation) * area
     return lost
+
+
+@per_system
+def _with_losses(system: System) -> list[tuple[int, Reservoir]]:
+    return [(r, own) for r, own in enumerate(system.by_index) if own.withdrawal or own.evaporation]
 
 
 def gains(conditions: Conditions, setpoints: Sequence[GateFlows]) -> list[float]:

@@ -24,6 +24,8 @@ def route(
     """
     *branches, steps, count, _ = flows.shape
     arrivals = np.zeros((*branches, steps + len(arriving), count))
+    if not system.routes:
+        return arrivals[..., :steps, :], arrivals[..., steps:, :]
     arrivals[..., : len(arriving), :] = arriving
     sent = flows.reshape(*branches, steps, count * len(GATES))
     for lag, shares in _shares_by_lag(system).items():

@@ -45,7 +45,7 @@ def advance(
     """
     flows = list(gates)
     balance = water_balance(system, state.arriving, as_array([flows]), local)
-    for r in _with_weirs(system):
+    for r in with_weirs(system):
         if r not in metered:
             reservoir, seconds = system.by_index[r], system.control.seconds
             volume = state.volume.item(r) + balance.gain.item(0, r) * seconds
@@ -67,7 +67,8 @@ def net_outflow(system: System, flows: Array) -> Array:
 
 
 @per_system
-def _with_weirs(system: System) -> list[int]:
+def with_weirs(system: System) -> list[int]:
+    """From the top of the river down."""
     return [r for r in system.order if system.by_index[r].weir]
 
 

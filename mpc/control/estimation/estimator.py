@@ -99,7 +99,7 @@ def _corrected(
     step, steps, before = since.step, since.steps, last.estimate
     system, gauge, meters, flows = step.system, since.gauges[r], step.meters[r], since.flows[r]
     name, reservoir, nominal = system.names[r], system.by_index[r], system.nominal_flows[r]
-    inflow, volume = step.inflow[r], since.state.volume.item(r)
+    inflow, volume = step.inflow[r], since.volumes[r]
     passing = sum(of_gates(flows)) + since.balance.arrived.item(0, r)
     variance = flow_variance(nominal, inflow, passing)
     change = volume - before.state.volume.item(r)

@@ -64,6 +64,8 @@ def reconcile(
     known = {(fault.reservoir, fault.flow): fault for fault in step.before.faults}
     for r, name in enumerate(system.names):
         expected, sent, meters = step.expected(r), step.sent[r], step.meters[r]
+        if flows[r] == expected and not known:
+            continue
         frozen = step.repeated[r] and step.before.gauges[r].frozen
         for gate in GATES:
             metered, due = flows[r][gate], expected[gate]
@@ -71,7 +73,8 @@ def reconcile(
             if fault and sent and _follows_again(step, r, fault, sent[gate], metered):
                 continue
             standing = fault if fault and fault.confirmed else None
-            if gate in meters and abs(metered - due) > step.tolerance(r, gate, due):
+            off = abs(metered - due)
+            if off and gate in meters and off > step.tolerance(r, gate, due):
                 due, tolerance = _due(step, r, gate, expected, flows[r], balance)
                 differs = abs(metered - due) > tolerance
                 if differs and not _river_decides(step, r, gate, metered, due, fault):
@@ -224,6 +227,8 @@ def _is_brimful(step: LastStep, r: int) -> bool:
 def is_overtopped(step: LastStep, r: int, spill: float) -> bool:
     """Whether the gauge and the spill meter agree that water went over the dam."""
     due = step.expected(r)["spill"]
+    if spill <= due:
+        return False
     return spill > due + step.tolerance(r, "spill", due) / 10 and step.levels[r] > _crest(step, r)
 
 

@@ -53,7 +53,7 @@ def level_error(gauge: Gauge, area: float) -> float:
 
 def step_error(gauge: Gauge) -> float:
     """m³/s: two standard deviations of what the balance has lately got wrong in one step."""
-    return round(math.sqrt(2 * gauge.scatter.variance), 3)
+    return round(1000 * math.sqrt(2 * gauge.scatter.variance)) / 1000
 
 
 def level_tolerance(system: System, estimate: Estimate, r: int) -> float:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 
@@ -26,7 +26,7 @@ from mpc.control.estimation.screening import Screened
 from mpc.control.estimation.unit_states import check_units
 from mpc.physics.routing import as_array
 from mpc.physics.state import State
-from mpc.physics.water_balance import Balance, advance, overflow, water_balance
+from mpc.physics.water_balance import Balance, advance, overflow, water_balance, with_weirs
 from mpc.series import Outlook
 from mpc.system import GateFlows, System
 
@@ -39,7 +39,7 @@ class Balanced:
     steps: int
     flows: list[GateFlows]
     balance: Balance
-    state: State  # before any level has corrected it
+    volumes: list[float]  # before any level has corrected them
     levels: list[Level]
     faults: list[GateFault]
     gauges: list[Gauge]
@@ -62,8 +62,8 @@ def balance_since(
         forecast.append(expected + gauge.bias)
         same.append(newest == gauge.value)
         read.append(np.nan if gauge.frozen and same[-1] else newest - gauge.offset)
-    passed = []
-    for meters in _means_by_step(system, good, before.time, steps):
+    earlier, means = [], _means_by_step(system, good, before.time, steps)
+    for meters in means:
         held, inflow, repeated = gate_flows(system, state, flows), [], []
         for r, own in enumerate(meters):
             values = tuple(map(own.__getitem__, sorted(own)))
@@ -77,34 +77,38 @@ def balance_since(
         if system.points:
             meter_inflows(system, state.arriving, flows, meters, inflow, gauges, flags, time)
             flows, balance = _as_metered(step, state, last.losses)
-        state, sent = _moved_on(state, balance, seconds), [None] * len(flows)
-        passed.append((step, flows, balance, state))
-    levels = [
-        read_level(system, r, g, good, time, state.volume.item(r)) for r, g in enumerate(gauges)
-    ]
-    if steps > 1:
-        known_faults = list(before.faults)
-        return Balanced(
-            step, steps, flows, balance, state, levels, known_faults, gauges, passed[:-1]
-        )
+        if meters is not means[-1]:
+            volume = np.array(_volumes_after(state, balance, seconds))
+            state = replace(state, volume=volume, arriving=balance.arriving)
+            sent = [None] * len(flows)
+            earlier.append((step, flows, balance, state))
+    volumes = _volumes_after(state, balance, seconds)
+    levels = [read_level(system, r, g, good, time, volumes[r]) for r, g in enumerate(gauges)]
+    if earlier:
+        faults = list(before.faults)
+        return Balanced(step, steps, flows, balance, volumes, levels, faults, gauges, earlier)
 
     misfit, metered = partial(_misfit, step, last, levels, time), flows
     flows, faults, disputed, unordered = reconcile(
         step, metered, balance, partial(misfit, inflow), flags
     )
     faults += unit_faults
-    disputed |= _check_inflow_meters(step, forecast, inflow, partial(misfit, flows=flows), flags)
+    if inflow != forecast:
+        by_inflow = partial(misfit, flows=flows)
+        disputed |= _check_inflow_meters(step, forecast, inflow, by_inflow, flags)
     if disputed or unordered or flows != metered:
         # Unordered spill goes down the river, but nothing says that it has lowered the pool.
         local = np.subtract(inflow, last.losses) + [unordered.get(r, 0) for r in range(len(flows))]
         balance = water_balance(system, before.state.arriving, as_array([flows]), local)
-        state = _moved_on(before.state, balance, seconds)
+        volumes = _volumes_after(state, balance, seconds)
     _note_disputes(system, gauges, disputed)
-    return Balanced(step, steps, flows, balance, state, levels, faults, gauges, [])
+    return Balanced(step, steps, flows, balance, volumes, levels, faults, gauges, [])
 
 
 def gate_flows(system: System, state: State, flows: Sequence[GateFlows]) -> list[GateFlows]:
     """The gates' own part of the flows that led to this state."""
+    if not with_weirs(system):
+        return list(flows)
     return [
         each | {"spill": max(each["spill"] - overflow(r, volume), 0.0)} if r.weir else each
         for r, each, volume in zip(system.by_index, flows, state.volume.tolist(), strict=True)
@@ -133,11 +137,9 @@ def _as_metered(
     return advance(step.system, state, gates, np.array(local), metered)
 
 
-def _moved_on(state: State, balance: Balance, seconds: float) -> State:
-    volume = state.volume + balance.gain[0] * seconds
-    return State(
-        volume, balance.arriving, state.outflow, state.power, state.bias, turbine=state.turbine
-    )
+def _volumes_after(state: State, balance: Balance, seconds: float) -> list[float]:
+    gains = balance.gain.tolist()[0]
+    return [volume + gains[r] * seconds for r, volume in enumerate(state.volume.tolist())]
 
 
 def _misfit(
@@ -178,11 +180,7 @@ def _check_inflow_meters(
     """Put the forecast back where the level contradicts the meter."""
     refused = {}
     for r, metered in enumerate(inflow):
-        if (
-            metered != forecast[r]
-            and abs(metered - forecast[r])
-            > abs(forecast[r]) / 2 + step.system.nominal_flows[r] / 10
-        ):
+        if abs(metered - forecast[r]) > abs(forecast[r]) / 2 + step.system.nominal_flows[r] / 10:
             instead = [*inflow[:r], forecast[r], *inflow[r + 1 :]]
             if misfit(inflow) - misfit(instead) > DECISIVE:
                 name = step.system.names[r]
@@ -217,12 +215,13 @@ def _means_by_step(
     system: System, good: Screened, since: datetime, steps: int
 ) -> list[list[dict[str, float]]]:
     """The mean of each flow and power, by step and reservoir."""
-    ends = [since + (number + 1) * system.control.step for number in range(steps)]
-    means: list[list[dict[str, float]]] = [[{} for _ in system.names] for _ in ends]
+    names, step = system.names, system.control.step
+    ends = [since + (number + 1) * step for number in range(steps)]
+    means: list[list[dict[str, float]]] = [[{} for _ in names] for _ in ends]
     for (name, quantity), found in good.items():
         if quantity.startswith("level"):
             continue
-        r, last, total, count = system.names.index(name), 0, 0.0, 0
+        r, last, total, count = names.index(name), 0, 0.0, 0
         for reading in found:  # oldest first, so a running mean ends as that of its step
             if (number := bisect_left(ends, reading.time)) != last:
                 last, total, count = number, 0.0, 0

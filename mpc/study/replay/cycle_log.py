@@ -104,7 +104,8 @@ class CycleLog:
             self._note_miss(step, entry.time, violation)
         for r, said in enumerate(entry.explanations):
             self._binding[step, r] = self._bindings.setdefault(said.binding, len(self._bindings))
-            self._values[:, step, r] = said.water_value_m3, said.water_value_mwh
+            self._values[0, step, r] = said.water_value_m3
+            self._values[1, step, r] = said.water_value_mwh
         self.rows.append(
             (
                 entry.time,
@@ -129,7 +130,7 @@ class CycleLog:
         if plan and plan.members and self.explain:
             self._keep_spread(len(self.rows), plan, outlook)
         self.movement.setpoints.append(as_array([decision.releases])[0])
-        self.movement.add_plan(plan.schedule[..., :2].sum(axis=2) if plan else None)
+        self.movement.add_plan(plan.schedule[..., 0] + plan.schedule[..., 1] if plan else None)
         self.write(
             LogEntry(
                 cycle.time,
