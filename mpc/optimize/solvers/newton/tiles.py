@@ -109,11 +109,17 @@ def _substitute(f: Factors, tile: int, diagonal: int) -> None:
 @inner
 def _subtract_product(f: Factors, target: int, tile: int) -> None:
     """C ← C − A Lᵀ, where L is `scaled`."""
+    columns = _four(f.tiles, tile) + _four(f.tiles, tile + TILE // 2)  # they stay in registers
     for q in range(LANES):
         column = f.tiles[lanes(target + LANES * q)]
         for p in range(LANES):
-            column -= f.tiles[lanes(tile + LANES * p)] * f.scaled[one(LANES * p + q)]
+            column -= columns[p] * f.scaled[one(LANES * p + q)]
         f.tiles[lanes(target + LANES * q)] = column
+
+
+@inner
+def _four(a: Any, i: int) -> tuple[Any, ...]:
+    return a[lanes(i)], a[lanes(i + LANES)], a[lanes(i + 2 * LANES)], a[lanes(i + 3 * LANES)]
 
 
 @inner
