@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 from uuid import uuid4
@@ -155,7 +156,7 @@ def _engine(url: URL, **arguments: Any) -> Engine:
         url,
         connect_args=arguments,
         json_serializer=to_text,
-        json_deserializer=from_json,
+        json_deserializer=partial(from_json, cache_strings="keys"),  # or it keeps every time
         hide_parameters=True,
         pool_pre_ping=url.drivername != "sqlite",
         pool_timeout=LOCK_WAIT,
