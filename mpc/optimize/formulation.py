@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from mpc.optimize.conditions import Conditions
 from mpc.optimize.model.scenario_tree import Index
-from mpc.optimize.model.stage import Stage, build_stage
+from mpc.optimize.model.stage import Stage, lift_stage
 from mpc.optimize.nlp.build import build_problem, problem_template
 from mpc.optimize.nlp.layout import Layout, lay_out
 from mpc.optimize.nlp.problem import Problem, SolveError, Solver
@@ -47,7 +47,7 @@ class Formulation:
 
     @cached_property
     def _lifted_stage(self) -> Stage:
-        return build_stage(self.system, lifted=True)
+        return lift_stage(self.template.layout.stage)
 
 
 def _newton(layout: Layout) -> Solver:

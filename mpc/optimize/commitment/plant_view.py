@@ -86,14 +86,15 @@ def plant_prices(model: LinearModel, multipliers: Array, r: int) -> tuple[Array,
     water_value = np.roll(y[balance] / weights / stage.rows[balance].scale, -1)
     water_value[layout.steps - 1 :: layout.steps] = 0.0
     y[[is_own(row, r) for row in stage.rows]] = 0.0
-    slopes = model.gradient + model.matrix.T @ y.ravel()
+    slopes = model.gradient + model.transposed @ y.ravel()
 
     # Carry the slopes back through each definition, but for those of this plant's own power.
     count = len(stage.rows) - len(multipliers)
-    carried = [not (v.reservoir == r and v.part_of) for v in stage.variables[-count:]]
-    definitions = model.matrix[model.own_rows :].T
+    carried = np.array([not (v.reservoir == r and v.part_of) for v in stage.variables[-count:]])
+    y[:] = 0.0
     for _ in range(DEPTH):
-        slopes -= definitions @ (slopes[-count * layout.nodes :] * np.repeat(carried, layout.nodes))
+        y[-count:] = slopes[-count * layout.nodes :].reshape(count, -1) * carried[:, None]
+        slopes -= model.transposed @ y.ravel()
 
     def price(name: str) -> Array:
         number = next(iter(parts_of(stage.variables, (name, r))), None)

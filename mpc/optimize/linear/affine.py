@@ -44,4 +44,4 @@ class Affine:
 
 
 def columns(which: Index, scale: Array | float = 1.0) -> Affine:
-    return Affine(np.zeros(len(which)), ((which, np.ones(len(which)) * scale),))
+    return Affine(np.zeros(len(which)), ((which, np.full(len(which), scale, float)),))

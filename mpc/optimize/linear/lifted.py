@@ -5,6 +5,7 @@ and goal is exact in it, and all that is not linear stands in the rows that defi
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from mpc.optimize.model.component import Parameter
 from mpc.optimize.model.stage import parts_of
 from mpc.optimize.nlp.layout import Layout, lagged
 from mpc.optimize.nlp.problem import Problem
-from mpc.optimize.nlp.residual import lagrangian
 from mpc.optimize.nlp.solution import Solution
 from mpc.system import Array, Value
 
@@ -42,15 +42,19 @@ class LinearModel:
     def layout(self) -> Layout:
         return self.problem.layout
 
+    @cached_property
+    def transposed(self) -> Any:
+        return self.matrix.T
+
     def has(self, name: str, r: int) -> bool:
         return (name, r) in self.layout.stage.numbers
 
     def __call__(self, name: str, r: int, lag: int = 0) -> Affine:
         """A variable; 0 if there is none."""
-        if not self.has(name, r):
+        if (number := self.layout.stage.numbers.get((name, r))) is None:
             return self.constant(0.0)
-        number = self.layout.stage.numbers[name, r]
-        entries = lagged(self.layout.owner, self.layout.states, number, lag)
+        owner = self.layout.owner
+        entries = lagged(owner, self.layout.states, number, lag) if lag else owner[number]
         return columns(entries.ravel(), self.layout.stage.variables[number].scale)
 
     def total(self, name: str, r: int) -> Affine:
@@ -64,7 +68,7 @@ class LinearModel:
 
     def constant(self, values: Array | float) -> Affine:
         """From numbers by branch and step."""
-        return Affine(np.broadcast_to(values, self.layout.owner.shape[1:]).ravel().astype(float))
+        return Affine(np.full(self.layout.owner.shape[1:], values, float).ravel())
 
     def given(self, value: Value) -> Array:
         return self.constant(self.conditions.outlook.by_member(value)).constant
@@ -135,9 +139,10 @@ def linearize(lifted: Problem, conditions: Conditions, solution: Solution) -> Li
             excess = found[len(own.stage.rows) : count].reshape(-1, *layout.owner.shape[1:])
             layout.variables(x)[len(own.owner) :] -= excess
     _, rows, inputs = stage.linearization
+    values, by_input, slopes = np.split(found, [count, count + len(stage.inputs)])
     where = np.arange(count * layout.nodes).reshape(count, -1)[rows], layout.gather[inputs]
     shape = (count * layout.nodes, layout.unknowns)
-    matrix = sparse.csr_array((found[count:].ravel(), tuple(map(np.ravel, where))), shape)
+    matrix = sparse.csr_array((slopes.ravel(), tuple(map(np.ravel, where))), shape)
     matrix.eliminate_zeros()
     gross, flows = (
         solution.output(name)[:, : layout.steps].reshape(layout.nodes, -1).T.copy()
@@ -145,6 +150,6 @@ def linearize(lifted: Problem, conditions: Conditions, solution: Solution) -> Li
     )
     for r, reservoir in enumerate(conditions.system.by_index):
         gross[r] += reservoir.turbine.head_loss.curve.over(flows[r]) if reservoir.turbine else 0.0
-    gradient = lagrangian(lifted, x, np.zeros(shape[0]), theta)[2]
-    known = (matrix, found[:count].ravel(), found[count:, 0], gross, gradient)
+    gradient = np.bincount(layout.gather.ravel(), by_input.ravel(), len(x))
+    known = (matrix, values.ravel(), slopes[:, 0], gross, lifted.linear[: len(x)] + gradient)
     return LinearModel(conditions, lifted, x, *known, len(own.stage.rows) * layout.nodes)

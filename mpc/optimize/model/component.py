@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import NamedTuple
 
-import casadi
 import numpy as np
 
 from mpc.optimize.conditions import Conditions
 from mpc.optimize.model.equations import Symbol
+from mpc.optimize.model.symbols import symbol
 from mpc.system import Array, Rule, Value
 from mpc.system.schema.gates import Gate
 
@@ -56,6 +56,7 @@ class Step:
     expressions: Mapping[Key, Sequence["Expression"]]
     theta: Symbol
     inputs: dict[tuple[Key, int], Symbol] = field(default_factory=dict)
+    variables: dict[tuple[Key, int], Symbol] = field(default_factory=dict)  # those, in SI units
     parameters: dict[tuple[ParameterName, int], Symbol] = field(default_factory=dict)
     outputs: dict[tuple[Key, int], Symbol] = field(default_factory=dict)
     lag: int = 0
@@ -67,14 +68,18 @@ class Step:
         return self.outputs[key]
 
     def variable(self, name: str, r: int) -> Symbol:
-        scaled: Symbol = self.inputs.setdefault(((name, r), self.lag), casadi.SX.sym(name))
-        return scaled * self.scales[name, r]
+        if (key := ((name, r), self.lag)) not in self.inputs:
+            self.inputs[key] = symbol(name)
+            self.variables[key] = self.inputs[key] * self.scales[name, r]
+        return self.variables[key]
 
     def value(self, value: float | ParameterName) -> Symbol:
         """A constant, a series or a parameter."""
         if isinstance(value, float | int):
             return value
-        return self.parameters.setdefault((value, self.lag), casadi.SX.sym("p"))
+        if (key := (value, self.lag)) not in self.parameters:
+            self.parameters[key] = symbol("p")
+        return self.parameters[key]
 
     def earlier(self, steps: int = 1) -> "Step":
         return replace(self, lag=self.lag + steps)

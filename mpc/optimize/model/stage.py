@@ -1,7 +1,7 @@
 """The whole river in one step of one branch. Every problem is this stage, repeated."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -36,6 +36,7 @@ from mpc.optimize.model.components.turbine import define_turbines
 from mpc.optimize.model.components.water_balance import define_water_balance
 from mpc.optimize.model.equations import Symbol
 from mpc.optimize.model.nominal import Site, mean_plant_power, sites_of
+from mpc.optimize.model.symbols import column, symbol
 from mpc.system import GATES, System, rules_of
 from mpc.system.rules import margin_rules
 
@@ -85,6 +86,7 @@ class Stage:
     """Variables are referred to by their place in `variables`."""
 
     sites: tuple[Site, ...]
+    components: tuple[Component, ...]
     plant_power: float  # MW of an average plant
     variables: tuple[Variable, ...]
     numbers: dict[Key, int]
@@ -107,18 +109,21 @@ class Stage:
         x, parameters, theta = self.model.sx_in()
         cost, rows = self.model(x, parameters, theta)
         y = casadi.SX.sym("y", rows.numel())
-        found = _column([cost, rows, casadi.gradient(cost + casadi.dot(y, rows), x)])
+        found = column([cost, rows, casadi.gradient(cost + casadi.dot(y, rows), x)])
         given = [x, casadi.vertcat(parameters, y), theta]
-        return casadi.Function("lagrangian", given, [found], {"cse": True})
+        return casadi.Function("lagrangian", given, [found])
 
     @cached_property
     def linearization(self) -> tuple[casadi.Function, list[int], list[int]]:
-        """inputs, parameters, θ -> rows, then the Jacobian's entries; and their rows and inputs."""
+        """inputs, parameters, θ -> rows, the cost's gradient, the Jacobian's entries.
+
+        With it come the rows and the inputs of those entries.
+        """
         x, parameters, theta = given = self.model.sx_in()
-        rows = self.model(x, parameters, theta)[1]
+        cost, rows = self.model(x, parameters, theta)
         jacobian = casadi.jacobian(rows, x)
-        found = _column([rows, *jacobian.nonzeros()])
-        function = casadi.Function("linearization", given, [found], {"cse": True})
+        found = column([rows, casadi.gradient(cost, x), jacobian.nz[:]])
+        function = casadi.Function("linearization", given, [found])
         return function, *jacobian.sparsity().get_triplet()
 
     @cached_property
@@ -128,30 +133,45 @@ class Stage:
         return tuple(casadi.which_depends(self.model(x, parameters, theta)[1], x, 2, True))
 
 
-def build_stage(system: System, lifted: bool = False) -> Stage:
-    """In a `lifted` stage every row is linear, but for the definitions that come last."""
+def build_stage(system: System) -> Stage:
     sites = sites_of(system)
-    components = list(list_components(system, sites))
-    components = _lift(components) if lifted else components
+    return _assemble(sites, tuple(list_components(system, sites)), is_solved=True)
+
+
+def lift_stage(stage: Stage) -> Stage:
+    """Each nonlinear output becomes a variable, with a row that sets it to its expression.
+
+    Those definitions come last, and all other rows are linear.
+    """
+    kept, added = [], []
+    for component in stage.components:
+        outputs = dict(component.outputs)
+        for variable in component.nonlinear:
+            added.append(_as_variable(variable, outputs.pop((variable.name, variable.reservoir))))
+        kept.append(replace(component, outputs=outputs) if component.nonlinear else component)
+    return _assemble(stage.sites, (*kept, *added), is_solved=False)
+
+
+def _assemble(sites: tuple[Site, ...], components: tuple[Component, ...], is_solved: bool) -> Stage:
+    """A stage that is only linearized needs no outputs, and would not repay being simplified."""
     variables = tuple(variable for each in components for variable in each.variables)
     numbers = {(variable.name, variable.reservoir): n for n, variable in enumerate(variables)}
     expressions = defaultdict(list)
     for key, expression in (item for each in components for item in each.outputs.items()):
         expressions[key].append(expression)
     step = Step(
-        {key: variables[n].scale for key, n in numbers.items()}, expressions, casadi.SX.sym("theta")
+        {key: variables[n].scale for key, n in numbers.items()}, expressions, symbol("theta")
     )
 
     rows = tuple(row for each in components for row in each.rows)
     values = [row.expression(step) / row.scale for row in rows]
     cost = sum(each.cost(step) for each in components)
-    outputs = [step(name, site.r) for site in sites for name in OUTPUTS]
-    for r, unit in system.units:
-        outputs += [step(unit.flow, r), (-1 if unit.lifts else 1) * step(f"{unit.flow}_power", r)]
-    symbols = [_column(step.inputs.values()), _column(step.parameters.values()), step.theta]
+    outputs = [*_outputs(step, sites), *values] if is_solved else []
+    symbols = [column(step.inputs.values()), column(step.parameters.values()), step.theta]
     tie_breaks = (item for each in components for item in each.tie_breaks.items())
     return Stage(
         sites,
+        components,
         mean_plant_power(sites),
         variables,
         numbers,
@@ -165,9 +185,16 @@ def build_stage(system: System, lifted: bool = False) -> Stage:
         ),
         tuple((numbers[key], lag) for key, lag in step.inputs),
         tuple(step.parameters),
-        casadi.Function("stage", symbols, [_column([cost]), _column(values)], {"cse": True}),
-        casadi.Function("outputs", symbols, [_column(outputs + values)], {"cse": True}),
+        casadi.Function("stage", symbols, [column([cost]), column(values)], {"cse": is_solved}),
+        casadi.Function("outputs", symbols, [column(outputs)]),
     )
+
+
+def _outputs(step: Step, sites: Sequence[Site]) -> Iterator[Symbol]:
+    yield from (step(name, site.r) for site in sites for name in OUTPUTS)
+    for r, unit in sites[0].system.units:
+        yield step(unit.flow, r)
+        yield (-1 if unit.lifts else 1) * step(f"{unit.flow}_power", r)
 
 
 def parts_of(variables: Sequence[Variable], total: Key) -> list[int]:
@@ -179,22 +206,7 @@ def parts_of(variables: Sequence[Variable], total: Key) -> list[int]:
     ]
 
 
-def _lift(components: Sequence[Component]) -> list[Component]:
-    """Make each nonlinear output a variable, with a row that sets it to its expression."""
-    kept, added = [], []
-    for component in components:
-        outputs = dict(component.outputs)
-        for variable in component.nonlinear:
-            added.append(_as_variable(variable, outputs.pop((variable.name, variable.reservoir))))
-        kept.append(replace(component, outputs=outputs))
-    return kept + added
-
-
 def _as_variable(variable: Variable, expression: Expression) -> Component:
     name, r = key = variable.name, variable.reservoir
     row = Row(lambda step: step(*key) - expression(step), r, variable.scale, defines=name)
     return Component([variable], {key: lambda step: step.variable(*key)}, [row])
-
-
-def _column(entries: Iterable[Symbol]) -> Symbol:
-    return casadi.densify(casadi.vertcat(casadi.SX(0, 1), *entries))
