@@ -10,6 +10,7 @@ import pytest
 import mpc
 from benchmarks.unit_audit import Case, audit, audit_tables, read_case
 from mpc.optimize import Effort, Pin, Planner
+from mpc.optimize.commitment.dynamic_program import run_forward
 from mpc.optimize.commitment.rounding import Rounding
 from mpc.physics.state import initial_state
 from mpc.system import build_system
@@ -74,6 +75,12 @@ def test_the_reference_cases_pass_the_audit_near_the_best_known(case, name, best
     assert found.faults == [] and found.value == pytest.approx(plan.totals["value"], rel=1e-6)
     assert found.value >= best_known * (1 - within)
     assert name == "hydroenergy3" or best_known <= plan.certificate.bound < 1.03 * best_known
+
+
+def test_the_dynamic_program_is_compiled_for_one_kind_of_arguments():
+    """Another kind would stall some later cycle for seconds."""
+    mpc.plan(CASES / "eight_units/system.toml", theta_steps=0)
+    assert len(run_forward.signatures) == 1
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc.optimize.commitment import dynamic_program as dp
-from mpc.optimize.commitment.blocks import automaton, group_states, timers_of
+from mpc.optimize.commitment.blocks import automaton
 from mpc.optimize.commitment.loading_table import LoadingTable
 from mpc.optimize.commitment.machines import START_TIE_BREAK, Options
 from mpc.optimize.linear.lifted import LinearModel
@@ -77,10 +77,15 @@ def best_modes(
     nodes: slice,
 ) -> BestPath | None:
     """For the nodes of one branch."""
+
+    def contiguous(by_node: Array) -> Array:
+        """Any other layout would be compiled anew."""
+        return np.ascontiguousarray(by_node[nodes])
+
     kinds = [group[0].machine for group in groups]
     site, control = model.layout.stage.sites[kinds[0].r], model.conditions.system.control
-    shapes = tuple((len(group), m.up, m.down) for group, m in zip(groups, kinds, strict=True))
-    after, starts, broken, running = automaton(shapes)
+    states = automaton(tuple((group[0].machine, len(group)) for group in groups))
+    _, after, starts, broken, running = states
     costs = [
         m.start_cost / (money * model.layout.branches) + START_TIE_BREAK * (m.unit is not None)
         for m in kinds
@@ -88,10 +93,10 @@ def best_modes(
     size = site.power / model.layout.stage.plant_power  # about what it earns in a step
     forced = np.any([(g[0].must_run | g[0].cannot_run).ravel() for g in groups], axis=0)
     modes = dp.Modes(
-        np.ravel_multi_index(tuple(table.running.T), [count + 1 for count, _, _ in shapes]),
-        table.flows[nodes],
-        table.powers[nodes],
-        table.penalties[nodes],
+        np.ravel_multi_index(tuple(table.running.T), [len(group) + 1 for group in groups]),
+        contiguous(table.flows),
+        contiguous(table.powers),
+        contiguous(table.penalties),
         np.where(forced[nodes], 100 * _MISS_WEIGHT, np.inf),
         after,
         np.tensordot(costs, starts, 1),
@@ -99,7 +104,7 @@ def best_modes(
         np.tensordot(costs, (running[:, None] - running[..., None]).clip(0), 1)
         + _LOCKED * size * (1 - np.eye(len(after))),
     )
-    own = dp.Steps(*(np.ascontiguousarray(each[nodes]) for each in steps))
+    own = dp.Steps._make(map(contiguous, steps))
     room, pool = max(_LABELS / len(after) / len(own.gain), 100), site.reservoir.pool
     bands = int(np.clip(_LABELS / len(after) / len(own.gain), 16, _MOST_BANDS)) if pool else 1
     reach = np.ptp(own.limits[:, 0, dp.VOLUME]) if pool else np.inf
@@ -112,13 +117,8 @@ def best_modes(
         0.005 * site.power,
         _miss_weights(site, is_last),
     )
-    state = [
-        group_states(*shape)[tuple(sorted(timers_of(group)))]
-        for shape, group in zip(shapes, groups, strict=True)
-    ]
-    first = np.ravel_multi_index(state, [len(group_states(*shape)) for shape in shapes])
     volume = model("live_volume", site.r, 1).at(model.x)[0] / control.seconds
-    return _best_path(own, modes, settings, bands, int(first), volume)
+    return _best_path(own, modes, settings, bands, states.state_of(groups), volume)
 
 
 def _miss_weights(site: Site, is_last: bool) -> Array:
@@ -132,24 +132,30 @@ def _miss_weights(site: Site, is_last: bool) -> Array:
 def _best_path(
     steps: dp.Steps, modes: dp.Modes, settings: dp.Settings, bands: int, state: int, volume: float
 ) -> BestPath | None:
-    count, shape = len(steps.gain), (len(modes.after), bands)
-    labels = dp.Labels(
-        np.zeros((2, *shape)),
-        np.full((2, *shape), -np.inf),
-        np.zeros((2, *shape, dp.QUANTITIES)),
-        np.empty((count, *shape, 3), np.int32),
-        np.empty((count, *shape, 4), np.float32),
-        np.zeros(len(modes.after)),
-        np.zeros((3, dp.AIMS)),
+    now, then = (_no_labels(len(modes.after), bands) for _ in range(2))
+    now.score[state, 0], now.last[state, 0, dp.VOLUME] = 0.0, volume
+    most = len(modes.counts) * (modes.flows.shape[2] + dp.AIMS)
+    moves = dp.Moves._make(
+        [*np.zeros((3, most), np.uint32), *np.zeros((4, most)), np.zeros((3, dp.AIMS))]
     )
-    labels.score[0, state, 0], labels.last[0, state, 0, dp.VOLUME] = 0.0, volume
-    dp.run_forward(steps, modes, settings, labels)
-    final = labels.score[count % 2]
-    if not np.isfinite(final.max()):
+    room = len(steps.gain) * now.score.size + 1
+    trail = dp.Trail(np.empty((room, 2), np.uint32), np.empty((room, 4), np.float32))
+    place, value = dp.run_forward(steps, modes, settings, now, then, moves, trail)
+    if not np.isfinite(value):
         return None
-    (state, band), chosen, taken = divmod(int(final.argmax()), bands), [], []
-    for step in range(count - 1, -1, -1):
-        taken.append(labels.taken[step, state, band])
-        state, band, mode = labels.source[step, state, band].tolist()
-        chosen.append(mode)
-    return BestPath(np.array(chosen[::-1]), np.array(taken[::-1], dtype=float), final.max())
+    places = [place]
+    for _ in steps.gain[1:]:
+        places.append(trail.source.item(places[-1], 0))
+    source, taken = (each[places[::-1]] for each in trail)
+    return BestPath(source[:, 1].astype(np.intp), taken.astype(float), value)
+
+
+def _no_labels(*shape: int) -> dp.Labels:
+    return dp.Labels(
+        np.full(shape, -np.inf),
+        np.zeros(shape),
+        np.zeros((*shape, dp.QUANTITIES)),
+        np.zeros((*shape, 2), np.uint32),
+        np.zeros((*shape, 4), np.float32),
+        np.full(shape[0], -np.inf),
+    )

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc.optimize.commitment.machines import Machine, Options
+from mpc.optimize.commitment.machines import OFF, Machine, Options
 from mpc.optimize.linear.machine_power import power_over
 from mpc.optimize.model.scenario_tree import Index
 from mpc.system import Array
@@ -23,15 +23,27 @@ Timer = tuple[bool, int]
 """Whether a machine runs, and for how many more steps it must stay so."""
 Block = list[list[int]]
 """Its groups, each with its places among the options."""
+Groups = tuple[tuple[Machine, int], ...]
+"""Of a block: one machine of each group, and how many it has."""
+Numbers = dict[tuple[Timer, ...], int]
+"""Of a group's states, by its sorted timers."""
 
 
 class Automaton(NamedTuple):
-    """Each is by state, and by the number running in every group."""
+    """Arrays are by state, and by the number running in every group."""
 
+    numbers: tuple[Numbers, ...]  # by group
     after: Index
-    starts: Array  # by group first
+    starts: Index  # by group first
     broken: Array  # how many least times that breaks
-    running: Array  # by group and state
+    running: Index  # by group and state
+
+    def state_of(self, groups: Sequence[Sequence[Options]]) -> int:
+        """At the start."""
+        state = 0
+        for numbers, group in zip(self.numbers, groups, strict=True):
+            state = state * len(numbers) + numbers[tuple(sorted(_timers_of(group)))]
+        return state
 
 
 def blocks_of(options: Sequence[Options], r: int) -> list[Block]:
@@ -61,47 +73,63 @@ def _pairs(machine: Machine, count: int) -> int:
     )
 
 
-def timers_of(group: Sequence[Options]) -> list[Timer]:
+def _timers_of(group: Sequence[Options]) -> list[Timer]:
     return [(each.was_on, each.locked) for each in group]
 
 
-def switch(timers: Sequence[Timer], running: int, up: int, down: int) -> tuple[list[Timer], int]:
+def _switch(timers: Sequence[Timer], running: int, up: int, down: int) -> tuple[list[Timer], int]:
     """One step on, with so many running; and how many had to switch before their time."""
     more = running - sum(on for on, _ in timers)
-    idle = sorted((left, n) for n, (on, left) in enumerate(timers) if on == (more < 0))
     after = [(on, max(left - 1, 0)) for on, left in timers]
+    if not more:
+        return after, 0
+    idle = sorted((left, n) for n, (on, left) in enumerate(timers) if on == (more < 0))
     for _, n in idle[: abs(more)]:
         after[n] = (True, up - 1) if more > 0 else (False, down - 1)
     return after, sum(left > 0 for left, _ in idle[: abs(more)])
 
 
+def share_out(group: Sequence[Options], counts: Index) -> Index:
+    """Each machine's range by step, from how many run by step and range. The first run highest."""
+    machine, timers, states = group[0].machine, _timers_of(group), []
+    for running in counts.sum(axis=1).tolist():
+        timers = _switch(timers, running, machine.up, machine.down)[0]
+        states.append([on for on, _ in timers])
+    on, at_least = np.array(states).T, counts[:, ::-1].cumsum(axis=1)[:, :-1]
+    return np.where(on, (on.cumsum(axis=0)[..., None] <= at_least).sum(axis=2), OFF)
+
+
 @lru_cache(maxsize=64)
-def group_states(count: int, up: int, down: int) -> dict[tuple[Timer, ...], int]:
+def automaton(groups: Groups) -> Automaton:
+    """The last group's index runs fastest."""
+    numbers, after, broken, running = zip(*(_group_moves(*group) for group in groups), strict=True)
+    states = np.indices([len(each) for each in numbers]).reshape(len(groups), -1, 1)
+    counts = np.indices([count + 1 for _, count in groups]).reshape(len(groups), 1, -1)
+    places = list(zip(states, counts, strict=True))
+    now = np.array([own[state] for own, state in zip(running, states, strict=True)])
+    return Automaton(
+        numbers,
+        np.ravel_multi_index(
+            [own[at] for own, at in zip(after, places, strict=True)], [len(n) for n in numbers]
+        ),
+        (counts - now).clip(0),
+        np.sum([own[at] for own, at in zip(broken, places, strict=True)], axis=0, dtype=float),
+        now[..., 0],
+    )
+
+
+def _group_moves(machine: Machine, count: int) -> tuple[Numbers, Index, Index, Index]:
+    """The parts of one group's `Automaton`: `numbers`, `after`, `broken` and `running`."""
+    up, down = machine.up, machine.down
     timers = [(False, left) for left in range(down)] + [(True, left) for left in range(up)]
-    return {state: n for n, state in enumerate(combinations_with_replacement(timers, count))}
+    numbers = {state: n for n, state in enumerate(combinations_with_replacement(timers, count))}
+    moves = [[_switch(state, n, up, down) for n in range(count + 1)] for state in numbers]
+    own = np.array([[(numbers[tuple(sorted(t))], early) for t, early in row] for row in moves])
+    return numbers, own[..., 0], own[..., 1], np.array([sum(on for on, _ in s) for s in numbers])
 
 
 @lru_cache(maxsize=64)
-def automaton(groups: tuple[tuple[int, int, int], ...]) -> Automaton:
-    """Of groups with this count and these least times. The last group's index runs fastest."""
-    after, broken, starts = np.zeros((1, 1), np.intp), np.zeros((1, 1)), list[Array]()
-    counts: list[Array] = []
-    for count, up, down in groups:
-        states = group_states(count, up, down)
-        moves = [[switch(state, n, up, down) for n in range(count + 1)] for state in states]
-        own = np.array([[(states[tuple(sorted(t))], early) for t, early in row] for row in moves])
-        running = np.array([sum(on for on, _ in state) for state in states])
-        ones, before = np.ones(own.shape[:2], np.intp), np.ones_like(after)
-        after = np.kron(after * len(states), ones) + np.kron(before, own[..., 0])
-        broken = np.kron(broken, ones) + np.kron(before, own[..., 1])
-        started = (np.arange(count + 1) - running[:, None]).clip(0)
-        starts = [*(np.kron(each, ones) for each in starts), np.kron(before, started)]
-        counts = [*(each.repeat(len(states)) for each in counts), np.tile(running, len(before))]
-    return Automaton(after, np.array(starts, dtype=float), broken, np.array(counts))
-
-
-@lru_cache(maxsize=64)
-def modes_of(groups: tuple[tuple[Machine, int], ...]) -> Index:
+def modes_of(groups: Groups) -> Index:
     """By mode, how many machines run in each range of each group. None pumps and generates."""
     each = [
         [
@@ -116,8 +144,8 @@ def modes_of(groups: tuple[tuple[Machine, int], ...]) -> Index:
 
 
 @lru_cache(maxsize=64)
-def loading_paths(groups: tuple[tuple[Machine, int], ...], head: float, points: int) -> Array:
-    """How far up its range each class is, by mode, point and class: at equal marginal power."""
+def loading_paths(groups: Groups, head: float, points: int) -> Array:
+    """How far up its range each class is, by class, mode and point: at equal marginal power."""
     widths, gains = [], []
     for machine, _ in groups:
         for low, high in machine.ranges:
@@ -133,4 +161,4 @@ def loading_paths(groups: tuple[tuple[Machine, int], ...], head: float, points: 
     for mode in modes_of(groups):
         total = shares @ (mode * np.maximum(widths, 1e-9)) + 1e-12 * np.arange(len(shares))
         paths.append([np.interp(np.linspace(0, total[-1], points), total, own) for own in shares.T])
-    return np.array(paths).swapaxes(1, 2)
+    return np.array(paths).swapaxes(0, 1).copy()

@@ -8,6 +8,8 @@ Flows are in m³/s, volumes in steps of that, and values in the scaled objective
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from mpc.optimize.solvers.newton.compiled import compiled, inner
 from mpc.system import Array
 
@@ -53,71 +55,142 @@ class Settings(NamedTuple):
 
 
 class Labels(NamedTuple):
-    """By step (its parity, for the first three), state and band."""
+    """Those of one step, by state and band."""
 
+    score: Array  # the value and the worth of the water left
     value: Array
-    score: Array
     last: Array  # the quantities
-    source: Array  # the state, band and mode that led here
+    source: Array  # the place in the trail of the label before, and the mode
     taken: Array  # the flow, spill, volume and power
-    best: Array  # score, by state
-    scratch: Array
+    cutoff: Array  # by state: a lower score is too far behind
+
+
+class Trail(NamedTuple):
+    """`source` and `taken` of all labels that were kept, step after step."""
+
+    source: Array
+    taken: Array
+
+
+class Moves(NamedTuple):
+    """What one label can do next. The arrays have room for every mode's points and aims."""
+
+    mode: Array
+    after: Array  # the state
+    band: Array
+    cost: Array  # of starts and penalties
+    flow: Array
+    power: Array  # at the reference head
+    score: Array  # before any miss
+    limits: Array  # the least and the most of each quantity; and the aims
+
+
+class _Step(NamedTuple):
+    """What one label sees, in plain numbers, so that a loop over its moves can be vectorized."""
+
+    before: float  # the volume
+    gain: float
+    centre: float
+    water_value: float
+    outflow: float  # of the others
+    spill: tuple[float, float, float]
+    prices: tuple[float, float, float, float, float]
+    head: tuple[float, float, float]
+    volumes: tuple[float, float]  # the least and the most
+    outflows: tuple[float, float]
 
 
 @compiled
-def run_forward(s: Steps, m: Modes, o: Settings, labels: Labels) -> None:
-    """From the one label that has a value at parity 0."""
-    low, high, aims = labels.scratch[0], labels.scratch[1], labels.scratch[2]
-    _, states, bands = labels.value.shape
-    points = m.flows.shape[2]
+def run_forward(
+    s: Steps, m: Modes, o: Settings, now: Labels, then: Labels, moves: Moves, trail: Trail
+) -> tuple[int, float]:
+    """From the one label of `now`. Gives the best end's place in the trail, and its score."""
+    states, bands = now.score.shape
+    place = 0
     for t in range(len(s.gain)):
-        now = t % 2
-        _prune(m, o, labels, now)
-        for place in range(states * bands):
-            state, band = place // bands, place % bands
-            if not labels.score[now, state, band] > -math.inf:
-                continue
-            last = labels.last[now, state, band]
-            _aim(s, o, t, last, low, high, aims)
-            for mode in range(len(m.counts)):
-                counts = m.counts[mode]
-                value = labels.value[now, state, band] - m.penalties[t, mode]
-                if m.broken[state, counts]:
-                    value -= m.broken[state, counts] * m.broken_penalty[t]
-                if value == -math.inf:
+        then.score[:], then.cutoff[:] = -math.inf, -math.inf
+        for state in range(states):
+            listed = -1
+            for band in range(bands):
+                if not now.score[state, band] > now.cutoff[state]:
                     continue
-                value -= m.costs[state, counts] * s.weight[t]
-                flows, powers = m.flows[t, mode], m.powers[t, mode]
-                for k in range(points + AIMS if flows[-1] > flows[0] else 1):
-                    if k < points:
-                        flow, power = flows[k], powers[k]
-                    elif k < points + _FLOW_AIMS:
-                        flow = aims[k - points]
-                        power = _interpolate(flow, flows, powers)
-                    else:
-                        power = aims[k - points]
-                        flow = _interpolate(power, powers, flows)
-                    if not math.isnan(flow + power):
-                        origin = (state, band, mode, m.after[state, counts])
-                        _extend(s, o, labels, t, origin, value, flow, power)
+                if listed < 0:
+                    listed = _list_points(s, m, t, state, moves)
+                _keep(now, state, band, trail, place)
+                last = now.last[state, band]
+                _aim(s, o, t, last, moves.limits[0], moves.limits[1], moves.limits[2])
+                count = _list_aims(s, m, t, state, moves, listed)
+                _extend(s, m, o, t, now.value[state, band], last[VOLUME], place, moves, count, then)
+                place += 1
+        now, then = then, now
+    best, state, band = -math.inf, 0, 0
+    for each in range(states):
+        for own in range(bands):
+            if now.score[each, own] > best:
+                best, state, band = now.score[each, own], each, own
+    _keep(now, state, band, trail, place)
+    return place, best
 
 
 @inner
-def _prune(m: Modes, o: Settings, labels: Labels, now: int) -> None:
-    """Drop the labels that are far behind, and clear the next step's."""
-    _, states, bands = labels.score.shape
-    for state in range(states):
-        labels.best[state] = -math.inf
-        for band in range(bands):
-            labels.best[state] = max(labels.best[state], labels.score[now, state, band])
-            labels.score[1 - now, state, band] = -math.inf
-    for state in range(states):
-        rival = -math.inf
-        for other in range(states):
-            rival = max(rival, labels.best[other] - m.distance[other, state])
-        for band in range(bands):
-            if labels.score[now, state, band] < rival - o.margin:
-                labels.score[now, state, band] = -math.inf
+def _keep(labels: Labels, state: int, band: int, trail: Trail, place: int) -> None:
+    for k in range(2):
+        trail.source[place, k] = labels.source[state, band, k]
+    for k in range(4):
+        trail.taken[place, k] = labels.taken[state, band, k]
+
+
+@inner
+def _cost(s: Steps, m: Modes, t: int, state: int, mode: int) -> float:
+    """Infinite where the mode is not allowed."""
+    counts = m.counts[mode]
+    cost = m.penalties[t, mode] + m.costs[state, counts] * s.weight[t]
+    if m.broken[state, counts]:
+        cost += m.broken[state, counts] * m.broken_penalty[t]
+    return cost
+
+
+@inner
+def _add(
+    moves: Moves, n: int, mode: int, after: int, cost: float, flow: float, power: float
+) -> int:
+    moves.mode[n], moves.after[n], moves.cost[n] = mode, after, cost
+    moves.flow[n], moves.power[n] = flow, power
+    return n + 1
+
+
+@inner
+def _list_points(s: Steps, m: Modes, t: int, state: int, moves: Moves) -> int:
+    """The moves that all labels of a state share, and how many there are."""
+    n = 0
+    for mode in range(len(m.counts)):
+        cost = _cost(s, m, t, state, mode)
+        if cost < math.inf:
+            flows, powers, after = (
+                m.flows[t, mode],
+                m.powers[t, mode],
+                m.after[state, m.counts[mode]],
+            )
+            for k in range(len(flows) if flows[-1] > flows[0] else 1):
+                n = _add(moves, n, mode, after, cost, flows[k], powers[k])
+    return n
+
+
+@inner
+def _list_aims(s: Steps, m: Modes, t: int, state: int, moves: Moves, n: int) -> int:
+    """After the first `n` moves. Gives how many there are then."""
+    for k in range(AIMS):
+        aim = moves.limits[2, k]
+        for mode in range(len(m.counts) if math.isfinite(aim) else 0):
+            flows, powers = m.flows[t, mode], m.powers[t, mode]
+            if k < _FLOW_AIMS:
+                flow, power = aim, _interpolate(aim, flows, powers)
+            else:
+                flow, power = _interpolate(aim, powers, flows), aim
+            cost = math.inf if math.isnan(flow + power) else _cost(s, m, t, state, mode)
+            if cost < math.inf:
+                n = _add(moves, n, mode, m.after[state, m.counts[mode]], cost, flow, power)
+    return n
 
 
 @inner
@@ -152,53 +225,90 @@ def _interpolate(x: float, xs: Array, ys: Array) -> float:
 @inner
 def _extend(
     s: Steps,
+    m: Modes,
     o: Settings,
-    labels: Labels,
     t: int,
-    origin: tuple[int, int, int, int],
     value: float,
-    flow: float,
-    power: float,
+    before: float,
+    place: int,
+    moves: Moves,
+    count: int,
+    then: Labels,
 ) -> None:
-    """Take one step from a label, and keep it if it is the best in its band."""
-    state, band, mode, after = origin
-    now, low, high = t % 2, labels.scratch[0], labels.scratch[1]
-    before, turbine, pump = labels.last[now, state, band, VOLUME], max(flow, 0.0), max(-flow, 0.0)
-    volume = before + s.gain[t] - flow - s.spill[t, 1]
-    outflow = s.others[t, 1] + turbine + o.spill_share * s.spill[t, 1]
-    more, room = volume - high[VOLUME], volume - low[VOLUME]
-    if o.spill_share:
-        more, room = (
-            max(more, min(low[OUTFLOW] - outflow, room)),
-            min(room, high[OUTFLOW] - outflow),
-        )
-    spill = min(max(s.spill[t, 1] + max(more, min(room, 0.0)), s.spill[t, 0]), s.spill[t, 2])
-    volume -= spill - s.spill[t, 1]
-    outflow += o.spill_share * (spill - s.spill[t, 1])
-    mean = volume + o.start_share * (before - volume)
-    power *= s.head[t, 0] + s.head[t, 1] * mean + s.head[t, 2] * outflow
-
-    kept = volume * o.stores
-    value += s.prices[t, 0] * power + s.prices[t, 1] * turbine + s.prices[t, 2] * pump
-    value += s.prices[t, 3] * spill + s.prices[t, 4] * kept
-    bands, worth = labels.value.shape[2], s.water_value[t] * kept
-    place = (kept - s.volume[t]) / o.band + bands / 2
-    to = int(min(max(place, 0.0), bands - 1.0))
-    outside = abs(place - to - 0.5)  # of all the bands, if that is over a half
-    worth -= o.margin * outside / bands * (outside > 0.5)
-    if value + worth <= labels.score[1 - now, after, to]:
-        return  # most end here, before their misses are counted
-
-    reached = (s.others[t, 0] + turbine, outflow, power, volume, power, s.others[t, 2] + pump)
-    for k in range(QUANTITIES):
-        tolerance = o.power_tolerance * ((k == POWER) + (k == CASCADE))
-        miss = max(low[k] - reached[k], reached[k] - high[k]) - tolerance
-        value -= o.weights[k] * max(miss, 0.0)
-    if value + worth > labels.score[1 - now, after, to]:
-        labels.score[1 - now, after, to], labels.value[1 - now, after, to] = value + worth, value
+    """Make each move from a label, and keep those that are the best in their bands."""
+    low, high, bands = moves.limits[0], moves.limits[1], then.score.shape[1]
+    step = _Step(
+        before,
+        s.gain[t],
+        s.volume[t],
+        s.water_value[t],
+        s.others[t, 1],
+        (s.spill[t, 0], s.spill[t, 1], s.spill[t, 2]),
+        (s.prices[t, 0], s.prices[t, 1], s.prices[t, 2], s.prices[t, 3], s.prices[t, 4]),
+        (s.head[t, 0], s.head[t, 1], s.head[t, 2]),
+        (low[VOLUME], high[VOLUME]),
+        (low[OUTFLOW], high[OUTFLOW]),
+    )
+    for n in range(count):
+        earned, _, volume, _, _ = _outcome(step, o, moves.flow[n], moves.power[n])
+        moves.band[n], worth = _band(step, o, volume * o.stores, bands)
+        moves.score[n] = value - moves.cost[n] + earned + worth
+    for n in range(count):
+        after, to, flow = moves.after[n], moves.band[n], moves.flow[n]
+        if moves.score[n] <= then.cutoff[after] or moves.score[n] <= then.score[after, to]:
+            continue  # most end here, before their misses are counted
+        earned, spill, volume, outflow, power = _outcome(step, o, flow, moves.power[n])
+        turbine, pump = s.others[t, 0] + max(flow, 0.0), s.others[t, 2] + max(-flow, 0.0)
+        reached, missed = (turbine, outflow, power, volume, power, pump), 0.0
         for k in range(QUANTITIES):
-            labels.last[1 - now, after, to, k] = reached[k]
-        labels.last[1 - now, after, to, VOLUME] = kept
-        source, taken = labels.source[t, after, to], labels.taken[t, after, to]
-        source[0], source[1], source[2] = state, band, mode
-        taken[0], taken[1], taken[2], taken[3] = flow, spill, kept, power
+            tolerance = o.power_tolerance * ((k == POWER) + (k == CASCADE))
+            miss = max(low[k] - reached[k], reached[k] - high[k]) - tolerance
+            missed += o.weights[k] * max(miss, 0.0)
+        score = moves.score[n] - missed
+        if score > then.score[after, to]:
+            then.score[after, to], then.value[after, to] = (
+                score,
+                value - moves.cost[n] + earned - missed,
+            )
+            for k in range(QUANTITIES):
+                then.last[after, to, k] = reached[k]
+            then.last[after, to, VOLUME] = kept = volume * o.stores
+            source, taken = then.source[after, to], then.taken[after, to]
+            source[0], source[1] = place, moves.mode[n]
+            taken[0], taken[1], taken[2], taken[3] = flow, spill, kept, power
+            if score - o.margin > then.cutoff[after]:
+                for other in range(len(then.cutoff)):
+                    rival = score - o.margin - m.distance[after, other]
+                    then.cutoff[other] = max(then.cutoff[other], rival)
+
+
+@inner
+def _outcome(
+    step: _Step, o: Settings, flow: float, power: float
+) -> tuple[float, float, float, float, float]:
+    """What a move earns; and its spill, volume, outflow and power."""
+    (least, usual, most), prices, head = step.spill, step.prices, step.head
+    turbine, pump = max(flow, 0.0), max(-flow, 0.0)
+    volume = step.before + step.gain - flow - usual
+    outflow = step.outflow + turbine + o.spill_share * usual
+    more, room = volume - step.volumes[1], volume - step.volumes[0]
+    if o.spill_share:
+        more = max(more, min(step.outflows[0] - outflow, room))
+        room = min(room, step.outflows[1] - outflow)
+    spill = min(max(usual + max(more, min(room, 0.0)), least), most)
+    volume -= spill - usual
+    outflow += o.spill_share * (spill - usual)
+    mean = volume + o.start_share * (step.before - volume)
+    power *= head[0] + head[1] * mean + head[2] * outflow
+    earned = prices[0] * power + prices[1] * turbine + prices[2] * pump
+    earned += prices[3] * spill + prices[4] * o.stores * volume
+    return earned, spill, volume, outflow, power
+
+
+@inner
+def _band(step: _Step, o: Settings, volume: float, bands: int) -> tuple[float, float]:
+    """A volume's band and its worth, which falls outside all the bands."""
+    place = (volume - step.centre) * (1 / o.band) + bands / 2
+    band = np.floor(min(max(0.0, place), bands - 1.0))
+    outside = abs(place - band - 0.5)
+    return band, step.water_value * volume - o.margin / bands * outside * (outside > 0.5)

@@ -22,17 +22,17 @@ class LoadingTable(NamedTuple):
 
     modes: Index  # how many run, by mode and class
     running: Index  # the same, by mode and group
-    by_class: Array  # one machine's flow, by node, mode, point and class
+    by_class: Array  # one machine's flow, by class, node, mode and point
     flows: Array  # by node, mode and point, rising
     powers: Array  # the whole plant's
     penalties: Array  # by node and mode; infinite where it is not allowed
 
     def class_flows(self, nodes: slice, modes: Index, flows: Array) -> Array:
-        """By step and class, for a mode and a flow in each step."""
+        """By class and step, for a mode and a flow in each step."""
         steps = np.arange(len(modes))
-        points, own = self.flows[nodes][steps, modes], self.by_class[nodes][steps, modes]
+        points, own = self.flows[nodes][steps, modes], self.by_class[:, nodes][:, steps, modes]
         passed = ((flows[:, None] - points[:, :-1]) / np.maximum(np.diff(points), 1e-12)).clip(0, 1)
-        return np.asarray(own[:, 0] + (np.diff(own, axis=1) * passed[..., None]).sum(axis=1))
+        return np.asarray(own[..., 0] + (np.diff(own) * passed).sum(axis=2))
 
 
 def tabulate(
@@ -50,29 +50,28 @@ def tabulate(
     lifts = np.array([machine.table.lifts for machine in classes])
     pumps = modes @ lifts > 0
     ranges = [operating_ranges(model, options[group[0]]) for group in block]
-    low, high, misfit = (np.concatenate(each).T for each in zip(*ranges, strict=True))
+    low, high, misfit = (np.concatenate(each) for each in zip(*ranges, strict=True))
     points = int(np.clip(_CELLS / len(modes) / model.layout.steps, 7, 25))
     shares = loading_paths(groups, site.head, points)
-    shares = np.where(pumps[:, None, None], shares[:, ::-1], shares)
-    by_class = low[:, None, None] + (high - low)[:, None, None] * shares
-    flows = (by_class * modes[:, None]).sum(axis=3)
+    shares = np.where(pumps[:, None], shares[..., ::-1], shares)
+    by_class = low[..., None, None] + (high - low)[..., None, None] * shares[:, None]
+    flows = (by_class * modes.T[:, None, :, None]).sum(axis=0)
 
     inside = {m for group in block for m in group}
     others = [m for m, each in enumerate(options) if each.machine.r == site.r and m not in inside]
-    machines = [(m, by_class[..., c], modes[:, c, None]) for c, m in enumerate(classes)]
+    machines = [(m, by_class[c], modes[:, c, None]) for c, m in enumerate(classes)]
     for machine in (options[m].machine for m in others):
         machines.append(
             (machine, model(machine.flow, site.r).at(x)[:, None, None], np.ones(1, np.intp))
         )
     powers = np.zeros_like(flows)
-    for machine, flow, count in machines:
-        total = sum(
-            (q * n for m, q, n in machines if m.table.lifts == machine.table.lifts), 0 * flows
-        )
-        head = head_at(site.reservoir, machine.table, model.gross[site.r, :, None, None], total)
-        powers += (-1 if machine.table.lifts else 1) * count * power_over(machine.table, head, flow)
+    for sign, pumping in ((1, False), (-1, True)):
+        if alike := [(m.table, q, n) for m, q, n in machines if m.table.lifts == pumping]:
+            total = sum((flow * count for _, flow, count in alike), 0 * flows)
+            head = head_at(site.reservoir, alike[0][0], model.gross[site.r, :, None, None], total)
+            powers += sign * sum(n * power_over(table, head, q) for table, q, n in alike)
 
-    penalties = np.where(modes > 0, misfit[:, None], 0.0).sum(axis=2) * _MISFIT_WEIGHT
+    penalties = np.where(modes > 0, misfit.T[:, None], 0.0).sum(axis=2) * _MISFIT_WEIGHT
     firsts = np.cumsum([0, *(len(machine.ranges) for machine, _ in groups)])[:-1]
     running = np.add.reduceat(modes, firsts, axis=1)
     for group, own in zip(block, running.T, strict=True):

@@ -80,7 +80,8 @@ class Options:
         """Where its least time up, or down, has given way to an outage or a pin."""
         forced = (self.cannot_run if running else self.must_run).cumsum(axis=1)
         span = self.machine.up if running else self.machine.down
-        return np.asarray(forced > np.pad(forced, ((0, 0), (span, 0)))[:, :-span])
+        forced[:, span:] -= forced[:, :-span].copy()
+        return np.asarray(forced > 0)
 
 
 def options_of(problem: Problem, conditions: Conditions) -> list[Options]:

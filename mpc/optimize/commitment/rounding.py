@@ -8,7 +8,7 @@ import numpy as np
 
 from mpc.optimize.commitment import dynamic_program as dp
 from mpc.optimize.commitment.block_program import best_modes, best_over_tree
-from mpc.optimize.commitment.blocks import Block, blocks_of, switch, timers_of
+from mpc.optimize.commitment.blocks import Block, blocks_of, share_out
 from mpc.optimize.commitment.loading_table import LoadingTable, tabulate
 from mpc.optimize.commitment.machines import OFF, Options
 from mpc.optimize.commitment.plant_view import head_factors, plant_limits, plant_prices
@@ -149,21 +149,13 @@ class Rounding:
         flows = table.class_flows(nodes, modes, taken[:, 0])
         counts, first = table.modes[modes], 0
         for group in block:
-            machine, timers = (
-                self.options[group[0]].machine,
-                timers_of([self.options[m] for m in group]),
-            )
-            own = counts[:, first : first + len(machine.ranges)].tolist()
-            chosen = np.full((len(own), len(group)), OFF)
-            for step, numbers in enumerate(own):
-                timers = switch(timers, sum(numbers), machine.up, machine.down)[0]
-                ranges = [k for k, number in enumerate(numbers) for _ in range(number)]
-                chosen[step, [on for on, _ in timers]] = ranges[::-1]
-            for m, ranges_of in zip(group, chosen.T, strict=True):
-                draft.commitment[m, nodes] = ranges_of
-                flow = flows[np.arange(len(own)), first + ranges_of] * (ranges_of != OFF)
-                _assign(draft.x, model(self.options[m].machine.flow, r)[nodes], flow)
-            first += len(machine.ranges)
+            own = [self.options[m] for m in group]
+            classes = slice(first, first + len(own[0].machine.ranges))
+            draft.commitment[group, nodes] = chosen = share_out(own, counts[:, classes])
+            in_range = flows[first + chosen, np.arange(len(modes))]
+            for each, flow in zip(own, in_range * (chosen != OFF), strict=True):
+                _assign(draft.x, model(each.machine.flow, r)[nodes], flow)
+            first = classes.stop
         _assign(draft.x, model("spill", r)[nodes], taken[:, 1])
         _assign(draft.x, model("live_volume", r)[nodes], taken[:, 2] * seconds)
         draft.powers[r, nodes] = taken[:, 3]
