@@ -1,6 +1,9 @@
 """Unit commitment: its values beside the best known, a MILP, and four weeks in closed loop."""
 
 import sys
+from math import inf
+from operator import itemgetter
+from pathlib import Path
 from time import perf_counter
 
 import mpc
@@ -19,23 +22,21 @@ BEST_KNOWN = {
     "hydroenergy2": 371_811.85,
     "hydroenergy3": 744_963.72,
 }
+REPEATS = 7  # of which the fastest counts; the first also loads the libraries
 PLANT = {"plant.level_noise": 0.01, "plant.flow_noise": 0.01, "plant.inflow_bias": 0.1}
 
 
-def timed_plan(system: mpc.System) -> tuple[mpc.Plan, float]:
-    """With no warm start, and the model's set-up counted. The best of three."""
-    outlook, times = first_outlook(system), []
-    for _ in range(3):
-        began = perf_counter()
-        plan = Planner(system).plan(initial_state(system), outlook)
-        times.append(perf_counter() - began)
-    return plan, min(times)
+def timed_plan(path: Path) -> tuple[mpc.Plan, float]:
+    """With no warm start, and the model's set-up counted."""
+    system = mpc.load_system(path)  # afresh, so that no cache knows it or any part of it
+    outlook, began = first_outlook(system), perf_counter()
+    return Planner(system).plan(initial_state(system), outlook), perf_counter() - began
 
 
 def values() -> None:
     for name, best in BEST_KNOWN.items():
         if path := find_case(f"{name}/system.toml"):
-            plan, seconds = timed_plan(mpc.load_system(path))
+            plan, seconds = min((timed_plan(path) for _ in range(REPEATS)), key=itemgetter(1))
             found = audit_tables(read_case(path), plan.unit_schedule(), plan.table())
             gap = mpc.plan(path, bound=True, theta_steps=0).certificate.gap
             print(
@@ -45,14 +46,16 @@ def values() -> None:
 
 
 def against_milp() -> None:
-    path = CASES / "eight_units/system.toml"
-    plan, ours = timed_plan(mpc.load_system(path))
-    began = perf_counter()
-    peer = plan_by_milp(read_case(path), plan.steps)
-    theirs = perf_counter() - began
+    """They take turns, so that a busy machine slows both."""
+    path, ours, theirs = CASES / "eight_units/system.toml", inf, inf
+    for _ in range(REPEATS):
+        plan, seconds = timed_plan(path)
+        case, began = read_case(path), perf_counter()
+        peer = plan_by_milp(case, plan.steps)
+        ours, theirs = min(ours, seconds), min(theirs, perf_counter() - began)
     print(
-        f"MILP: {peer.value:,.2f} in {theirs:.1f} s, faults {peer.faults}. Headrace has "
-        f"{plan.totals['value'] / peer.value:.3%} in {ours:.2f} s: {theirs / ours:.1f} times"
+        f"MILP: {peer.value:,.2f} in {theirs:.2f} s, faults {peer.faults}. Headrace has "
+        f"{plan.totals['value'] / peer.value:.3%} in {ours:.3f} s: {theirs / ours:.1f} times"
     )
 
 
