@@ -47,10 +47,13 @@ def listen(address: str) -> socket.socket:
         raise InputError(f"--http: give HOST:PORT, such as 127.0.0.1:8080, not {address!r}")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server((host, int(port)), family=family)
+        listener = socket.create_server((host, int(port)), family=family)
     except (OSError, TypeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"--http: cannot listen at {address}: {cause}") from None
+    # Connections inherit this. Otherwise each body waits 40 ms for its header to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def url_of(listener: socket.socket) -> str:
