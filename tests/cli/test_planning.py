@@ -30,14 +30,14 @@ def test_plan_writes_json_a_table_and_a_report(headrace, tmp_path):
     assert "θ" in (tmp_path / "plan.html").read_text()
 
 
-def test_plan_warns_and_keeps_names_as_text(headrace, tmp_path):
+def test_plan_warns_and_keeps_names_as_text(headrace_inline, tmp_path):
     text = (
         PAPER.read_text()
         .replace("reservoirs.upper", 'reservoirs."=[red]up"')
         .replace("= 1005", "= 1035")
     )
     (tmp_path / "high.toml").write_text(text)
-    done = headrace("plan", "high.toml", "--out", "plan.csv")
+    done = headrace_inline("plan", "high.toml", "--out", "plan.csv")
     assert done.returncode == 0 and "=[red]up: bound by turbine.max_flow" in done.stdout
     assert "Warning: max_level at =[red]up is missed by up to 5 m" in done.stderr
     assert pd.read_csv(tmp_path / "plan.csv").reservoir[0] == "'=[red]up"
@@ -53,9 +53,9 @@ def test_plan_warns_and_keeps_names_as_text(headrace, tmp_path):
         (["plan", PAPER, "--start", "soon"], "'soon' is not a time"),
     ],
 )
-def test_bad_input_is_one_line_and_status_2(headrace, tmp_path, arguments, message):
+def test_bad_input_is_one_line_and_status_2(headrace_inline, tmp_path, arguments, message):
     (tmp_path / "wrong.toml").write_text(PAPER.read_text().replace("inflow =", "inflw ="))
-    done = headrace(*arguments)
+    done = headrace_inline(*arguments)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert message in done.stderr
 

@@ -10,7 +10,7 @@ from tests.service.processes import PATIENCE
 # The page looks once a second, and a test would wait that long for every change.
 _HURRY = """{
   const later = setTimeout;
-  window.setTimeout = (job, ms, ...rest) => later(job, ms === 1000 ? 400 : ms, ...rest);
+  window.setTimeout = (job, ms, ...rest) => later(job, ms === 1000 ? 200 : ms, ...rest);
 }"""
 
 

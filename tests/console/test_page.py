@@ -16,7 +16,8 @@ from tests.store.rig import sql
 
 @contextmanager
 def demo(folder):
-    process = Command(folder / "demo.log", "demo", "--http", ":0", "--out", folder / "demo")
+    arguments = ("demo", "--http", ":0", "--out", folder / "demo")
+    process = Command(folder / "demo.log", *arguments, constants={"mpc.commands.demo._PACE": 1})
     try:
         printed = process.until(
             lambda: re.search(r"(http://\S+) .*(hr_\w+)\n", process.log.read_text(), re.DOTALL)

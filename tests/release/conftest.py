@@ -1,12 +1,10 @@
 import json
 import shutil
-from contextlib import closing
 from functools import cached_property
 
 import pytest
 
 from tests.release import use
-from tests.store.postgres import Postgres, find_binaries
 
 
 class Release:
@@ -44,15 +42,7 @@ def release(request, tmp_path_factory):
     return Release(request.param, tmp_path_factory)
 
 
-@pytest.fixture(scope="session")
-def release_postgres():
-    if find_binaries() is None:
-        pytest.skip("PostgreSQL is not installed")
-    with closing(Postgres()) as server:
-        yield server
-
-
 @pytest.fixture(params=["sqlite", "postgresql"])
 def server(request):
     """None stands for SQLite."""
-    return None if request.param == "sqlite" else request.getfixturevalue("release_postgres")
+    return None if request.param == "sqlite" else request.getfixturevalue("postgres")

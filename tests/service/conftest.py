@@ -4,7 +4,7 @@ from typer.testing import CliRunner
 from mpc import cli
 from mpc.service.daemon import run as running
 from tests.service.processes import Command
-from tests.store.rig import InlineSolver, clock, either, make_rig, postgres, rig  # noqa: F401
+from tests.store.rig import InlineSolver, clock, either, make_rig, rig  # noqa: F401
 
 
 @pytest.fixture

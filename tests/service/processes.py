@@ -14,14 +14,13 @@ import mpc
 from tests.store.rig import sql
 
 PATIENCE = 150  # s; only a test that fails waits this long
-_IMPATIENT = "import mpc.cli, mpc.store.database as d; d.LOCK_WAIT = {}; mpc.cli.main()"
 
 
 def wait_for(condition, what="the condition"):
     end = time.monotonic() + PATIENCE
     while not (found := condition()):
         assert time.monotonic() < end, f"gave up waiting for {what}"
-        time.sleep(0.1)
+        time.sleep(0.05)
     return found
 
 
@@ -40,12 +39,17 @@ def is_gone(process):
         return True
 
 
-class Command(psutil.Popen):
-    """`headrace ...`, with all that it prints in a file."""
+def _main_with(constants):
+    lines = (f"import {key.rpartition('.')[0]}; {key} = {to!r}" for key, to in constants.items())
+    return "; ".join([*lines, "import mpc.cli; mpc.cli.main()"])
 
-    def __init__(self, log, *arguments, lock_wait=None):
+
+class Command(psutil.Popen):
+    """`headrace ...`, with all that it prints in a file. `constants` are set in it first."""
+
+    def __init__(self, log, *arguments, constants=None):
         self.log = log
-        program = ("-c", _IMPATIENT.format(lock_wait)) if lock_wait else ("-m", "mpc.cli")
+        program = ("-c", _main_with(constants)) if constants else ("-m", "mpc.cli")
         command = [sys.executable, *program, *map(str, arguments)]
         with log.open("w") as file:
             super().__init__(command, stdout=file, stderr=subprocess.STDOUT)

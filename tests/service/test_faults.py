@@ -24,6 +24,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's s
 FLAT_OUT = ("--simulate", "--speed", "max")
 PACED = ("--simulate", "--speed", 18_000)  # 5 steps a second
 BUSY = ("--simulate", "--speed", 72_000)  # so that it is often inside a transaction
+IMPATIENT = {"mpc.store.database.LOCK_WAIT": 1}
 
 
 def goes_on(daemon, url):
@@ -94,7 +95,7 @@ def test_of_two_daemons_one_acts_and_a_frozen_one_is_replaced_but_never_killed(
     start, tmp_path, either
 ):
     path = write_river(tmp_path, '[operation]\nlease = "2s"')
-    daemons = [start("run", path, "--db", either, *BUSY, lock_wait=1) for _ in range(2)]
+    daemons = [start("run", path, "--db", either, *BUSY, constants=IMPATIENT) for _ in range(2)]
     for daemon in daemons:
         daemon.logs("started")
     wait_for(lambda: count(either) > 3)
@@ -143,7 +144,8 @@ def test_it_outlasts_a_database_crash_and_never_logs_the_password(start, tmp_pat
 
 def test_a_locked_or_full_disk_shows_in_its_health_and_passes(start, tmp_path, url):
     path = write_river(tmp_path, '[operation]\ndeadline = "2s"')
-    daemon = start("run", path, "--db", url, *PACED, "--http", ":0")
+    constants = IMPATIENT | {"mpc.service.daemon.loop._SLACK": 0}
+    daemon = start("run", path, "--db", url, *PACED, "--http", ":0", constants=constants)
     address = daemon.logs("serving")["url"]
     assert address.startswith("http://127.0.0.1:")
     with httpx.Client(base_url=address, trust_env=False, timeout=60) as client:

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.store.rig import clock, either, make_rig, postgres, rig  # noqa: F401
+from tests.store.rig import clock, either, make_rig, rig  # noqa: F401
 
 
 @pytest.fixture

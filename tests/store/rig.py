@@ -17,7 +17,6 @@ from mpc.service.daemon.setup import Options, make_setup
 from mpc.store.river import claim
 from mpc.system import Reading, load_system
 from tests.rivers import HOUR, START
-from tests.store.postgres import Postgres, find_binaries
 
 # In both pools, 100 m³/s for an hour is one metre.
 RIVER = """
@@ -189,14 +188,6 @@ class Rig:
     def automatic(self):
         store.set_mode(self.db, "automatic", "operator", "commissioned")
         return self
-
-
-@pytest.fixture(scope="session")
-def postgres():
-    if find_binaries() is None:
-        pytest.skip("PostgreSQL is not installed")
-    with closing(Postgres()) as server:
-        yield server
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

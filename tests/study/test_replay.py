@@ -237,9 +237,9 @@ def test_a_bad_folder_is_refused_and_a_good_one_not_yet_made(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]
 
 
-def test_the_command_writes_its_files_and_prints_only_json(headrace, tmp_path):
+def test_the_command_writes_its_files_and_prints_only_json(headrace_inline, tmp_path):
     system = mpc.init(tmp_path / "paper", "paper")
-    done = headrace(
+    done = headrace_inline(
         "replay", system, "--steps", 1100, "--controller", "rule", "--out", "r", "--json"
     )
     assert done.returncode == 0, done.stderr

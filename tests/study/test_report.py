@@ -1,6 +1,5 @@
 """Reports in a real browser."""
 
-import shutil
 from functools import partial
 
 import pytest
@@ -10,6 +9,7 @@ from mpc.charts import View
 from mpc.commands.plan import deformation, first_outlook, plan
 from mpc.study.reports.replay_and_plan import write_plan_report, write_replay_report
 from mpc.system import build_system
+from tests.console.site import CHROMIUM, launch
 from tests.rivers import document, pool
 from tests.store.unit_river import write_unit_river
 
@@ -19,10 +19,10 @@ NAME = '</script><b id="x">a & b</b> $1$ %{y}'
 @pytest.fixture(scope="module")
 def browser():
     sync_api = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium")):
+    if CHROMIUM is None:
         pytest.skip("chromium is not on PATH")
-    with sync_api.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium)
+    with sync_api.sync_playwright() as driver, launch(driver) as chromium:
+        yield chromium
 
 
 @pytest.fixture
