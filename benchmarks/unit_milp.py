@@ -6,6 +6,7 @@ which the MILP would not know that a full pool pays.
 
 from collections import defaultdict
 from itertools import pairwise
+from time import perf_counter
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -40,29 +41,32 @@ class _Model:
                 (factors[t], first + t, variables[t - lag]) for t in range(lag, self.steps)
             ]
 
-    def solve(self) -> np.ndarray:
+    def solve(self) -> tuple[np.ndarray, float]:
+        """With the seconds that HiGHS took."""
         low, high, gain, integer = np.array(self.columns, dtype=float).T
         values, rows, columns = zip(*self.entries, strict=True)
         matrix = coo_array((values, (rows, columns)), (len(self.rows), len(low))).tocsr()
         rules = LinearConstraint(matrix, *np.array(self.rows).T)
-        options = {"mip_rel_gap": GAP}
-        return milp(
+        options, began = {"mip_rel_gap": GAP}, perf_counter()
+        found = milp(
             -gain, integrality=integer, bounds=Bounds(low, high), constraints=rules, options=options
-        ).x
+        )
+        return found.x, perf_counter() - began
 
 
-def plan_by_milp(case: Case, steps: int) -> Audit:
+def plan_by_milp(case: Case, steps: int) -> tuple[Audit, float]:
+    """With the seconds that HiGHS took, in all rounds."""
     levels = {name: np.full(steps, float(p["initial_level"])) for name, p in case.plants.items()}
-    totals = {name: np.zeros(steps) for name in case.plants}
+    totals, solving = {name: np.zeros(steps) for name in case.plants}, 0.0
     for _ in range(ROUNDS):
-        flows, spills = _round(case, steps, levels, totals)
+        flows, spills, seconds = _round(case, steps, levels, totals)
         result = audit(case, flows, spills)
-        levels = result.levels
+        levels, solving = result.levels, solving + seconds
         totals = {name: sum(flows[name, u] for u in case.units(name)) for name in case.plants}
-    return result
+    return result, solving
 
 
-def _round(case: Case, steps: int, levels: dict, totals: dict) -> tuple[dict, dict]:
+def _round(case: Case, steps: int, levels: dict, totals: dict) -> tuple[dict, dict, float]:
     model, price, first = _Model(steps), case.values("price", steps), np.arange(steps) == 0
     heads, typical = case.gross_heads(levels), {"efficiency": 0.9}
     worth = defaultdict(float)  # of a metre more in each step
@@ -91,9 +95,10 @@ def _round(case: Case, steps: int, levels: dict, totals: dict) -> tuple[dict, di
         supply = case.values(plant["inflow"], steps) + first * area * plant["initial_level"]
         model.require([(area, level), (-area, level, 1), *outflow, *arriving[name]], supply, supply)
         arriving[plant.get("downstream")] += [(-factor, each) for factor, each in outflow]
-    x = model.solve().round(7)
+    x, seconds = model.solve()
+    x = x.round(7)
     found = {key: sum(factor * x[each] for factor, each in own) for key, own in flows.items()}
-    return found, {name: x[each] for name, each in spills.items()}
+    return found, {name: x[each] for name, each in spills.items()}, seconds
 
 
 def _add_unit(model: _Model, unit: dict, gross, loss, price) -> list[tuple]:

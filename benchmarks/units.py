@@ -1,14 +1,14 @@
 """Unit commitment: its values beside the best known, a MILP, and four weeks in closed loop."""
 
 import sys
-from math import inf
-from operator import itemgetter
 from pathlib import Path
 from time import perf_counter
 
+import numpy as np
+
 import mpc
 from benchmarks.cases import CASES, find_case
-from benchmarks.unit_audit import audit_tables, read_case
+from benchmarks.unit_audit import Audit, audit_tables, read_case
 from benchmarks.unit_milp import plan_by_milp
 from mpc.commands.init import example_folder
 from mpc.commands.plan import first_outlook
@@ -26,17 +26,34 @@ REPEATS = 7  # of which the fastest counts; the first also loads the libraries
 PLANT = {"plant.level_noise": 0.01, "plant.flow_noise": 0.01, "plant.inflow_bias": 0.1}
 
 
-def timed_plan(path: Path) -> tuple[mpc.Plan, float]:
-    """With no warm start, and the model's set-up counted."""
-    system = mpc.load_system(path)  # afresh, so that no cache knows it or any part of it
-    outlook, began = first_outlook(system), perf_counter()
-    return Planner(system).plan(initial_state(system), outlook), perf_counter() - began
+def timed_plan(path: Path) -> tuple[mpc.Plan, np.ndarray]:
+    """The fewest seconds with the model's set-up, and without it. Neither has a warm start."""
+    times = []
+    for _ in range(REPEATS):
+        system = mpc.load_system(path)  # afresh, so that no cache knows it or any part of it
+        outlook, began = first_outlook(system), perf_counter()
+        planner = Planner(system)
+        plan = planner.plan(initial_state(system), outlook)
+        set_up = perf_counter()
+        planner.plan(initial_state(system), outlook)  # it keeps its model, but nothing of a plan
+        times.append((set_up - began, perf_counter() - set_up))
+    return plan, np.min(times, axis=0)
+
+
+def timed_milp(path: Path, steps: int) -> tuple[Audit, np.ndarray]:
+    """Likewise. Without its set-up, only the time in HiGHS counts."""
+    times = []
+    for _ in range(REPEATS):
+        case, began = read_case(path), perf_counter()
+        found, solving = plan_by_milp(case, steps)
+        times.append((perf_counter() - began, solving))
+    return found, np.min(times, axis=0)
 
 
 def values() -> None:
     for name, best in BEST_KNOWN.items():
         if path := find_case(f"{name}/system.toml"):
-            plan, seconds = min((timed_plan(path) for _ in range(REPEATS)), key=itemgetter(1))
+            plan, (seconds, _) = timed_plan(path)
             found = audit_tables(read_case(path), plan.unit_schedule(), plan.table())
             gap = mpc.plan(path, bound=True, theta_steps=0).certificate.gap
             print(
@@ -46,17 +63,13 @@ def values() -> None:
 
 
 def against_milp() -> None:
-    """They take turns, so that a busy machine slows both."""
-    path, ours, theirs = CASES / "eight_units/system.toml", inf, inf
-    for _ in range(REPEATS):
-        plan, seconds = timed_plan(path)
-        case, began = read_case(path), perf_counter()
-        peer = plan_by_milp(case, plan.steps)
-        ours, theirs = min(ours, seconds), min(theirs, perf_counter() - began)
-    print(
-        f"MILP: {peer.value:,.2f} in {theirs:.2f} s, faults {peer.faults}. Headrace has "
-        f"{plan.totals['value'] / peer.value:.3%} in {ours:.3f} s: {theirs / ours:.1f} times"
-    )
+    path = CASES / "eight_units/system.toml"
+    plan, ours = timed_plan(path)
+    peer, theirs = timed_milp(path, plan.steps)
+    share = plan.totals["value"] / peer.value
+    print(f"MILP: {peer.value:,.2f}, faults {peer.faults}. Headrace has {share:.3%}")
+    for label, own, other in zip(("With", "Without"), ours, theirs, strict=True):
+        print(f"{label} set-up: {own:.3f} s against {other:.3f} s, {other / own:.1f} times")
 
 
 def four_weeks() -> None:
