@@ -1,5 +1,6 @@
 import io
 import json
+import socket
 from contextlib import contextmanager
 
 import pandas as pd
@@ -9,6 +10,7 @@ from sqlalchemy import event
 from mpc import store
 from mpc.control import Alarm
 from mpc.service.console.routes import history
+from mpc.service.monitoring import web
 from mpc.store.retention import prune_plans
 from mpc.system import format_time
 from tests.console.site import lengthen, reads, two_pools
@@ -279,3 +281,12 @@ def test_an_alarm_shows_its_first_and_its_worst_text(site, api):
     for alarm in (api.get("/alarms").json()[0], api.get("/status").json()["alarms"][0]):
         texts = [alarm[key] for key in ("first_message", "worst_message", "message")]
         assert texts == ["first", "worst", "last"]
+
+
+def test_an_answer_is_sent_without_waiting_for_an_acknowledgement():
+    with (
+        web.listen(":0") as listener,
+        socket.create_connection(listener.getsockname()),
+        listener.accept()[0] as connection,
+    ):
+        assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)

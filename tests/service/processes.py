@@ -16,11 +16,11 @@ from tests.store.rig import sql
 PATIENCE = 150  # s; only a test that fails waits this long
 
 
-def wait_for(condition, what="the condition"):
+def wait_for(condition, what="the condition", pause=0.05):
     end = time.monotonic() + PATIENCE
     while not (found := condition()):
         assert time.monotonic() < end, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(pause)
     return found
 
 

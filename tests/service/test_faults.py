@@ -37,15 +37,14 @@ def stop(daemon):
     daemon.finish()
 
 
-def holds_the_write_lock(url):
-    with closing(historian(url)) as connection:
-        try:
-            if isinstance(connection, sqlite3.Connection):
-                connection.executescript("PRAGMA busy_timeout = 0; BEGIN IMMEDIATE; ROLLBACK")
-            else:
-                connection.execute("SELECT * FROM lease FOR UPDATE NOWAIT")
-        except (sqlite3.OperationalError, psycopg.errors.LockNotAvailable):
-            return True
+def is_write_locked(connection):
+    try:
+        if isinstance(connection, sqlite3.Connection):
+            connection.executescript("PRAGMA busy_timeout = 0; BEGIN IMMEDIATE; ROLLBACK")
+        else:
+            connection.execute("SELECT * FROM lease FOR UPDATE NOWAIT")
+    except (sqlite3.OperationalError, psycopg.errors.LockNotAvailable):
+        return True
     return False
 
 
@@ -59,14 +58,17 @@ def freeze_the_leader(daemons, url, writing):
 
     def caught():
         leader, standby = leader_first(daemons, url)
+        # At a moment of chance it would seldom be writing.
+        wait_for(lambda: is_write_locked(connection) == writing, pause=0.001)
         leader.suspend()
         wait_for(lambda: {t.status() for t in threads_of(leader)} == {psutil.STATUS_STOPPED})
         time.sleep(0.05)  # for a server to finish what it was last sent
-        if holds_the_write_lock(url) == writing and leader_first(daemons, url)[0] is leader:
+        if is_write_locked(connection) == writing and leader_first(daemons, url)[0] is leader:
             return leader, standby
         return leader.resume()
 
-    return wait_for(caught)
+    with closing(historian(url)) as connection:
+        return wait_for(caught)
 
 
 def threads_of(process):

@@ -6,6 +6,7 @@ import subprocess
 import time
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,7 @@ from mpc.service.opcua import link as linking
 from mpc.service.opcua.trust import find_defects
 from mpc.store import tables
 from tests.rivers import HOUR, START
+from tests.service import processes
 from tests.service.node_server import NodeServer, why_missing
 from tests.service.processes import count
 from tests.store.rig import Rig, sql, write_river
@@ -36,15 +38,8 @@ NODES = {
     LEVEL: {"value": 110},
     **{key: {} for key in SETPOINTS},
 }
-
-
-def wait_for(condition, what="the condition"):
-    """It looks often, since these tests wait many times for a poll of 20 ms."""
-    end = time.monotonic() + 60
-    while not (found := condition()):
-        assert time.monotonic() < end, f"gave up waiting for {what}"
-        time.sleep(0.01)
-    return found
+# These tests wait many times for a poll of 20 ms.
+wait_for = partial(processes.wait_for, pause=0.01)
 
 
 def expiry(step):
