@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -25,6 +26,9 @@ settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # With every library loaded, a full garbage collection takes half a second.
 gc.set_threshold(50_000)
+# The solver's process is given `sys.path`, and any other inherits the variable.
+sys.path.append(startup := str(Path(__file__).with_name("startup")))
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (os.getenv("PYTHONPATH"), startup)))
 
 
 def pytest_collection_finish():

@@ -18,7 +18,7 @@ from mpc.store.cycles import last_step
 from mpc.store.river import claim
 from mpc.system import format_time
 from tests.rivers import HOUR, START, document, pool
-from tests.store.rig import InlineSolver
+from tests.store.rig import InlineSolver, open_or_create
 
 CHROMIUM = shutil.which("chromium")
 _QUIET = [
@@ -76,7 +76,7 @@ class Site:
     def __init__(self, folder, system, loopback=True):
         options = Options(simulate=True, speed=math.inf)
         setup = make_setup(system, options)
-        self.db = store.open_database(folder / "river.db", create=True)
+        self.db = open_or_create(folder / "river.db")
         claim(self.db, system, options.plant, setup.start)
         self.daemon = Daemon(self.db, setup, options, InlineSolver(system), Event())
         self.tokens = folder / "tokens"

@@ -4,6 +4,9 @@ import math
 import sqlite3
 from contextlib import closing
 from datetime import timedelta
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from threading import Event
 
 import psycopg
@@ -99,6 +102,20 @@ def sql(url, statement):
         return cursor.fetchall() if cursor.description else None
 
 
+@cache
+def _empty_sqlite():
+    with TemporaryDirectory() as folder:
+        store.open_database(path := Path(folder) / "empty.db", create=True).close()
+        return path.read_bytes()
+
+
+def open_or_create(url):
+    """A new SQLite file is a copy, since the migrations take longer than most tests."""
+    if "://" not in str(url) and not Path(url).exists():
+        Path(url).write_bytes(_empty_sqlite())
+    return store.open_database(url, create=True)
+
+
 class InlineSolver:
     """`SolverProcess` without the process, which would cost each test two seconds."""
 
@@ -130,7 +147,7 @@ class Rig:
     def __init__(self, path, url, clock, solver=InlineSolver, options=None):
         self.path, self.url, self.clock = path, url, clock
         system, options = load_system(path), options or Options()
-        self.db = store.open_database(url, create=True)
+        self.db = open_or_create(url)
         setup = make_setup(system, options)
         claim(self.db, system, options.plant, setup.start)
         self.daemon = Daemon(self.db, setup, options, solver(system), Event())
