@@ -3,6 +3,7 @@
 It shares nothing with the solver's tape, which rearranges them, so it can check that solver.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import casadi
@@ -22,7 +23,6 @@ from casadi import (
 )
 
 from mpc.optimize.model.scenario_tree import Index
-from mpc.optimize.nlp.at_every_node import Evaluate
 from mpc.optimize.solvers.newton.compiled import compiled, without_dispatch
 from mpc.optimize.solvers.newton.simd import LANES, Vectors, read, write
 from mpc.system import Array
@@ -32,7 +32,7 @@ _SAME_AS = {OP_ADD: OP_ADD, OP_TWICE: OP_ADD, OP_MUL: OP_MUL, OP_SQ: OP_MUL}
 _KNOWN = {*_SAME_AS, OP_SUB, OP_DIV, OP_NEG, OP_LE, OP_CONST, OP_INPUT, OP_OUTPUT}
 
 
-def interpreter(function: casadi.Function) -> Evaluate | None:
+def interpreter(function: casadi.Function) -> Callable[[Array, Array, float], Array] | None:
     """It gives an array by output and node. None if the function has some other operation."""
     if (program := _instructions(function)) is None:
         return None

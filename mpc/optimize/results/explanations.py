@@ -29,7 +29,9 @@ def explain(
     system = conditions.system
     y = solution.multipliers
     binds = np.zeros(y.shape, bool)
-    _find_binding(solution.rows, solution.problem.target, layout.floors, y.ravel(), binds.ravel())
+    _find_binding(
+        solution.rows, solution.problem.target, layout.floors, y.ravel(), MISS, binds.ravel()
+    )
     anywhere = binds.max(axis=1) if layout.branches > 1 else binds[:, 0]
     binding = _bound_flows(conditions, problem, solution)
     later: list[list[tuple[int, str]]] = [[] for _ in binding]
@@ -63,10 +65,12 @@ def explain(
 
 
 @compiled_if_loaded
-def _find_binding(rows: Array, target: Array, floors: Array, y: Array, binds: Array) -> None:
+def _find_binding(
+    rows: Array, target: Array, floors: Array, y: Array, near: float, binds: Array
+) -> None:
     first = len(target) - len(rows)
     for k in range(len(rows)):
-        active = abs(rows[k] - target[first + k]) <= MISS and target[first + k] > floors[first + k]
+        active = abs(rows[k] - target[first + k]) <= near and target[first + k] > floors[first + k]
         binds[k] = active and abs(y[k]) > ZERO_MULTIPLIER
 
 

@@ -12,13 +12,16 @@ import numba
 import platformdirs
 from numba.core.caching import IndexDataCacheFile
 
+from mpc.optimize.nlp import problem
+
 log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Numba notices a change only in a function's own file, so the folder's name covers all of them.
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:16]
+# Numba notices a change only in a function's own file, and only after it has unpickled the old
+# types. So the folder's name covers that file, and those whose code and constants are compiled in.
+_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(problem.__file__)]
+_SHARED = b"".join(path.read_bytes() for path in _SOURCES)
 # Nothing here allocates, so counting references to arrays (_nrt) would only cost time.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
 INNER = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
@@ -64,7 +67,8 @@ def _is_intact(path: Path) -> bool:
 def compiled(function: Function) -> Function:
     users_choice = numba.config.CACHE_DIR
     root = Path(users_choice) if users_choice else platformdirs.user_cache_path("headrace")
-    numba.config.CACHE_DIR = str(root / _VERSION)
+    version = hashlib.sha256(_SHARED + Path(function.__code__.co_filename).read_bytes())
+    numba.config.CACHE_DIR = str(root / version.hexdigest()[:16])
     try:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # nowhere to write, so each process compiles for itself
