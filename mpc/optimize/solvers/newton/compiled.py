@@ -12,15 +12,14 @@ import numba
 import platformdirs
 from numba.core.caching import IndexDataCacheFile
 
-from mpc.optimize.nlp import problem
-
 log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_HERE = Path(__file__).parent
 # Numba notices a change only in a function's own file, and only after it has unpickled the old
 # types. So the folder's name covers that file, and those whose code and constants are compiled in.
-_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(problem.__file__)]
+_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parents[1] / "nlp/problem.py"]
 _SHARED = b"".join(path.read_bytes() for path in _SOURCES)
 # Nothing here allocates, so counting references to arrays (_nrt) would only cost time.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
