@@ -432,3 +432,27 @@ def test_the_plan_changes_by_what_the_forecast_did(tmp_path):
 def test_no_random_fault_breaks_a_limit_in_silence(seed):
     verdict = random_faults.judge(seed + 2 * len(random_faults.KINDS))
     assert not verdict["silent"] or verdict["kind"] == "drift, one gauge"
+
+
+def above_a_run_of_river_plant(folder, goals=()):
+    """The lake stands still in every other six hours. No other water enters below it."""
+    below = {"level": 50, "tailwater": 0, "turbine": {"max_flow": 150, "efficiency": 0.9}}
+    lake = pool(inflow=50, end_level=105, downstream="below", tailwater=60)
+    content = document({"lake": lake, "below": below}, goals=goals, price="price")
+    content["plant"] = {"flow_noise": 0.02, "seed": 1}
+    return run_loop(on_disk(folder, content, {"price": np.tile(np.repeat([90, 10], 6), 6)}), 48)
+
+
+def test_noisy_meters_make_no_lake_feed_a_dry_river(tmp_path):
+    loop = above_a_run_of_river_plant(tmp_path)
+    assert min(loop.gauge("bias", "below")) < -0.1
+    assert not any(cycle.decision.plan.violations for cycle in loop.cycles)
+    assert not [flow for flow in loop.orders("turbine", "lake") if 0 < flow < 2]
+
+
+def test_a_least_flow_below_a_lake_still_allows_for_a_loss_on_the_way(tmp_path):
+    goal = {"reservoir": "below", "quantity": "outflow", "min": 20}
+    loop = above_a_run_of_river_plant(tmp_path, [goal])
+    bias, sent = np.array(loop.gauge("bias", "below")), np.array(loop.orders("turbine", "lake"))
+    least = (sent < 25) & (bias < -0.1)
+    assert least.any() and sent[least] == pytest.approx(20 - bias[least], abs=0.01)

@@ -4,8 +4,12 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from mpc.control.estimation.estimate import Expectation
-from mpc.system import Reading, System, per_system
+from mpc.series import Outlook
+from mpc.system import Array, Reading, System, per_system, rules_of
+from mpc.system.rules import PHYSICS
 
 _FORECAST_ERROR = 0.1  # of the local inflow, in one step
 _METER_ERROR = 0.02  # of each flow
@@ -44,6 +48,37 @@ def limited_bias(bias: float, revision: float, inflow: float, nominal: float) ->
     if revision * bias > bias**2 / 2:
         return 0.0
     return min(max(bias, -abs(inflow) - nominal), 10 * max(abs(inflow), nominal))
+
+
+def planned_bias(system: System, bias: Array, outlook: Outlook) -> Array:
+    """Where nothing is stored and the river may run dry, a bias takes at most the local inflow.
+
+    Any more would be a loss that the dam above had to feed, even while it should stand still.
+    """
+    bias = bias.copy()
+    for r in _may_run_dry(system):
+        if bias[r] < 0:
+            least = np.min(outlook.by_member(system.by_index[r].inflow))
+            bias[r] = max(bias[r], -max(least, 0.0))
+    return bias
+
+
+@per_system
+def _may_run_dry(system: System) -> list[int]:
+    """The run-of-river plants and points that no goal keeps flowing, there or just above."""
+    kept = {
+        rule.reservoir
+        for rule in rules_of(system)
+        if rule.sense != "max"
+        and not (rule.is_ramp or rule.window or rule.priority == PHYSICS)
+        and (rule.quantity != "level" or rule.reservoir in system.points)
+    }
+    for r in system.order:
+        below = system.below[r]
+        if system.names[r] in kept and below is not None and not system.by_index[below].pool:
+            kept.add(system.names[below])
+    nodes = enumerate(system.nodes.items())
+    return [r for r, (name, own) in nodes if not own.pool and name not in kept]
 
 
 def toward_zero(bias: float, amount: float) -> float:
