@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.progress import Progress
 from rich.table import Table
 
@@ -23,6 +23,8 @@ Solver = Annotated[str, typer.Option(help="auto (the tuned solver, then IPOPT), 
 # Output that Windows sends to a file has a code page with no θ in it.
 if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
     sys.stdout.reconfigure(errors="backslashreplace")
+
+_LONGEST_NAME = 30  # anything longer, such as a path, may be folded
 
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
@@ -40,11 +42,18 @@ def print_table(
     headers: Sequence[str], rows: Iterable[Sequence[str]], numbers: Sequence[int] = ()
 ) -> None:
     table = Table(box=None, pad_edge=False, header_style="bold")
+    lines = [headers, *rows]
     for column, header in enumerate(headers):
-        table.add_column(header, justify="right" if column in numbers else "left", overflow="fold")
-    for row in rows:
+        # A folded name is hard to read or copy, so a narrow terminal gets long lines instead.
+        words = (
+            word for line in lines for cell in line[column : column + 1] for word in cell.split()
+        )
+        longest = min(max(map(len, words), default=1), _LONGEST_NAME)
+        justify: JustifyMethod = "right" if column in numbers else "left"
+        table.add_column(header, justify=justify, overflow="fold", min_width=longest)
+    for row in lines[1:]:
         table.add_row(*row)
-    out.print(table, soft_wrap=False)
+    out.print(table, soft_wrap=False, crop=False)
 
 
 def print_totals(summary: dict[str, Any]) -> None:

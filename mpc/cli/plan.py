@@ -169,9 +169,8 @@ def _print_plan(plan: "Plan", summary: dict[str, Any], unit: str) -> None:
             worth = "its rules leave no water to put a price on"
         else:
             worth = f"its water is worth {why.water_value_m3:.4g}{unit} per m³"
-            worth += (
-                "" if why.water_value_mwh is None else f", {why.water_value_mwh:.4g}{unit} per MWh"
-            )
+            if why.water_value_mwh is not None:
+                worth += f", or {why.water_value_mwh:.4g}{unit} per MWh that it yields"
         say(f"\n{why.reservoir}: {'; '.join(reasons)}\n  {worth}", end="")
     say(f"\n\n{_certified(summary['certificate'], bool(plan.units))}")
 

@@ -98,7 +98,7 @@ def _print_replay(summary: dict[str, Any]) -> None:
             limit, steps = next(iter(said[name]["binding"].items()), ("nothing", 0))
             share = f" ({steps / summary['steps']:.0%})" if steps else ""
             rows[-1] += [figure(said[name]["water_value_mwh"], 3), limit + share]
-    reasons = ["Water value/MWh", "Most often bound by"] if said else []
+    reasons = ["Water value\nper MWh", "Most often bound by"] if said else []
     print_table(["Reservoir", "MWh", "Spill hm³", "Move m³/s", *reasons], rows, range(1, 5))
     _print_points(summary)
     say()

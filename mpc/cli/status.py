@@ -85,6 +85,7 @@ def _reservoir(name: str, row: dict[str, Any], now: datetime) -> list[str]:
     decided = ", ".join(f"{gate} {q:.1f}" for gate, q in flows.items() if q or gate == "turbine")
     sent = "no" if not row["setpoint"] else "yes" if now < row["setpoint"]["expires"] else "expired"
     limits = f"{number('min_level')} to {number('max_level')}"
+    limits = "-" if limits == "- to -" else limits
     return [name, number("level_m"), limits, number("bias_m3s"), number("power_mw"), decided, sent]
 
 

@@ -136,7 +136,8 @@ def optimum(certificate: dict[str, Any], has_units: bool = False) -> str:
 
 def path(certificate: dict[str, Any]) -> str:
     if critical := certificate["critical_points"]:
-        return f"critical points passed near θ = {', '.join(map(figure, critical))}"
+        near = ", ".join(map(figure, critical))
+        return f"critical points passed near θ = {near}, so there may be other optima"
     if (step := certificate["theta_step"]) is None:
         return "reached by no path from θ = 0"
     if step == 0:
