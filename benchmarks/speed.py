@@ -5,6 +5,7 @@ Every comparison first checks that both sides reach the same result.
 
 import subprocess
 import sys
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
@@ -38,6 +39,11 @@ def report(what: str, figures: str, measured: float, target: float, at_most: boo
     print(f"{what}: {figures}: {measured:.4g} (target {target:g}, {'met' if met else 'MISSED'})")
 
 
+def in_turns(measure: Callable[..., float], sides: Sequence) -> np.ndarray:
+    """The best of three for each, so that a busy moment hurts no side alone."""
+    return np.min([[measure(side) for side in sides] for _ in range(3)], axis=0)
+
+
 def warm_cycle() -> None:
     system = mpc.load_system(CASES / "francis" / "constant_efficiency.toml")
     inputs = load_inputs(system)
@@ -48,7 +54,6 @@ def warm_cycle() -> None:
         "IPOPT": (partial(peers.casadi_loop, "ipopt"), 1),
         "Fatrop": (partial(peers.casadi_loop, "fatrop"), 1),
     }
-    # Taking turns, and the best of three, so that a busy moment hurts no side alone.
     rounds = [
         (mpc.replay(system, steps=168).summary, [f(inflow, price, 168) for f, _ in loops.values()])
         for _ in range(3)
@@ -81,15 +86,13 @@ def water_values() -> None:
         plain = build_system(
             {k: v for k, v in valued.document.items() if k != "water_values"}, valued.path
         )
-        own, without = (
-            min(
-                mpc.replay(s, steps=360, forecast="statistical").summary["solve_ms_median"]
-                for _ in range(2)
-            )
-            for s in (valued, plain)
-        )
+        own, without = in_turns(_statistical_cycle, (valued, plain))
         figures = f"{own:.2f} and {without:.2f} ms"
         report(f"{name}, with water values over without", figures, own / without, 1.5, at_most=True)
+
+
+def _statistical_cycle(system: System) -> float:
+    return mpc.replay(system, steps=360, forecast="statistical").summary["solve_ms_median"]
 
 
 def bounds() -> None:
@@ -140,10 +143,9 @@ def _plain_warm_ipopt(solutions: list[Solution]) -> float:
 
 
 def scaling() -> None:
-    sizes = {"": (4, 48), "horizon": (4, 480), "reservoirs": (40, 48)}
-    times = {what: _warm_cycles(*_chain(*size), "newton", 30).ms for what, size in sizes.items()}
-    small = times.pop("")
-    for what, ms in times.items():
+    sizes = [(4, 48), (4, 480), (40, 48)]
+    small, *large = in_turns(lambda size: _warm_cycles(*_chain(*size), "newton", 30).ms, sizes)
+    for what, ms in zip(("horizon", "reservoirs"), large, strict=True):
         figures = f"{small:.2f} and {ms:.1f} ms"
         report(f"Ten times the {what}, times the time", figures, ms / small, 12, at_most=True)
 

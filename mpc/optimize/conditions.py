@@ -3,21 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from functools import cached_property
 
 import numpy as np
 
+from mpc.optimize.future_slopes import slopes_along
 from mpc.optimize.pins import Pin, pins_in_force
 from mpc.physics.hydraulics import rated, with_totals
 from mpc.physics.rule_excess import bound_of
 from mpc.physics.state import State
 from mpc.series import Outlook
 from mpc.system import Array, GateFlows, Rule, System, Value
-
-# Before and after a step. The long-term model's wetness lasts for weeks, and one day's inflow, with
-# its showers and the weekly cycle of the plants above, is a noisy measure of that.
-_WETNESS_SPAN = (timedelta(hours=12), timedelta(days=2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,19 +90,14 @@ class Conditions:
     def trust(self) -> Array:
         """The weight of each step's earnings. The future value makes up the rest."""
         known, steps = self.state.trust, self.outlook.steps
+        if len(known) == steps:
+            return known
         return known.take(np.arange(steps), mode="clip") if known.size else np.ones(steps)
 
     @cached_property
     def future_slopes(self) -> Array:
-        """By member, step, curve and knot. How wet it is goes by the mean inflow around a step."""
-        outlook, steps = self.outlook, np.arange(self.outlook.steps)
-        assert outlook.future is not None
-        before, after = (span // outlook.step for span in _WETNESS_SPAN)
-        first, past = np.maximum(steps - before, 0), np.minimum(steps + after + 1, len(steps))
-        total = self.inflow.sum(axis=2)
-        sums = total.cumsum(axis=1)
-        mean = (sums[:, past - 1] - (sums - total)[:, first]) / (past - first)
-        return outlook.future.slopes_at(outlook.start, outlook.step, mean)
+        assert self.outlook.future is not None
+        return slopes_along(self.outlook.future, self.outlook.start, self.outlook.step, self.inflow)
 
     @cached_property
     def withdrawal(self) -> Array:

@@ -18,8 +18,6 @@ from mpc.system.stored import Floats
 # Shares of the live volume. They are closest where spill and shortage bend the curve.
 KNOTS = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.82, 0.9, 0.95, 0.98, 0.994, 1])
 _BENDS = np.diff(np.diff(np.eye(len(KNOTS))) / np.diff(KNOTS), prepend=0.0, append=0.0)
-# The corners of a bilinear interpolation in time and wetness.
-_IS_LATE, _IS_WETTER = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
 
 
 class Storages(NamedTuple):
@@ -56,7 +54,7 @@ def hats(at: Array, knots: Array = KNOTS) -> Array:
 
 def marginal_values(river: Storages, slopes: Array, volumes: Array) -> Array:
     """Per m³ in each pool. `slopes` is by curve and knot; any axes before those broadcast."""
-    return np.asarray((slopes * hats(river.fill(volumes))).sum(axis=-1) @ river.groups)
+    return np.asarray(np.vecdot(slopes, hats(river.fill(volumes))) @ river.groups)
 
 
 def bends(slopes: Array) -> Array:
@@ -66,7 +64,7 @@ def bends(slopes: Array) -> Array:
 
 def curve_worth(slopes: Array, fill: Array) -> Array:
     """Per m³ of a curve's live volume."""
-    curved = (bends(slopes) * np.maximum(fill[..., None] - KNOTS, 0.0) ** 2).sum(axis=-1) / 2
+    curved = np.vecdot(bends(slopes), np.maximum(fill[..., None] - KNOTS, 0.0) ** 2) / 2
     return np.asarray(slopes[..., 0] * fill + curved)
 
 
@@ -91,21 +89,3 @@ class FutureValue:
         return FutureValue(
             self.start + first * self.every, self.every, self.inflows[rows], self.slopes[rows]
         )
-
-    def slopes_at(self, start: datetime, step: timedelta, inflow: Array) -> Array:
-        """At each step's end, by member, step, curve and knot. `inflow` is the river's total."""
-        times, degrees, *shape = self.slopes.shape
-        steps = np.arange(inflow.shape[1])
-        place = (start + step - self.start) / self.every + steps * (step / self.every)
-        early = np.minimum(place.astype(int), times - 2)
-        late = (place - early)[:, None]
-        before = self.inflows.take(early, axis=0)
-        nodes = before + late * (self.inflows.take(early + 1, axis=0) - before)
-        drier = (inflow[..., None] > nodes[:, 1:-1]).sum(axis=-1)
-        low, high = nodes[steps, drier], nodes[steps, drier + 1]
-        share = (inflow - low) / np.maximum(high - low, 1e-9)
-        wetter = np.minimum(np.maximum(share, 0.0), 1.0)[..., None]
-        corners = (early[:, None] + _IS_LATE) * degrees + _IS_WETTER + drier[..., None]
-        weights = np.where(_IS_LATE, late, 1 - late) * np.where(_IS_WETTER, wetter, 1 - wetter)
-        slopes = self.slopes.reshape(times * degrees, -1).take(corners, axis=0)
-        return np.asarray(weights[..., None, :] @ slopes).reshape(*inflow.shape, *shape)

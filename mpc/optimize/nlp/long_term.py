@@ -22,15 +22,16 @@ def set_long_term(
 ) -> None:
     """`weights` are the branches', and `money` is one unit of the scaled objective."""
     floods, values = _places(problem.layout.stage)
-    problem.parameters[values] = 0.0
+    if conditions.outlook.future is None or conditions.outlook.steps < problem.layout.steps:
+        problem.parameters[[*values, *(n for *_, n in floods)]] = 0.0
     parameters = problem.parameters[..., : conditions.outlook.steps]
 
     system, natural = conditions.system, natural_inflow(conditions.system, conditions.inflow)
-    peaks = np.maximum(natural.max(axis=(0, 1)), system.nominal_flows)
+    peaks = natural.max(axis=(0, 1)).tolist()
     weight = np.sqrt(_FLOOD_COST * weights * conditions.trust)
     for r, term, n in floods:
-        parameters[n] = weight * ((peaks.item(r) if term else 1.0) / system.nominal_flows[r])
-        problem.parameters[n, :, conditions.outlook.steps :] = 0.0
+        nominal = system.nominal_flows[r]
+        parameters[n] = weight * ((max(peaks[r], nominal) if term else 1.0) / nominal)
     if conditions.outlook.future is None:
         return
 
@@ -38,13 +39,13 @@ def set_long_term(
     river, lost = storages(system), conditions.trust.copy()
     lost[:-1] -= conditions.trust[1:]
     lost = weights / money * lost
-    slopes = conditions.future_slopes * lost[..., None, None]
-    tangents = (slopes * hats(river.fill(conditions.state.volume))).sum(axis=-1, keepdims=True)
-    terms = np.concatenate([tangents, slopes[..., :1], bends(slopes)], axis=-1)
-    terms = (terms * (river.groups @ river.live)[:, None]).reshape(*terms.shape[:2], -1)
-    parameters[values] = terms.transpose(2, 0, 1)
+    slopes = conditions.future_slopes
+    tangents = np.vecdot(slopes, hats(river.fill(conditions.state.volume)))
+    terms = np.concatenate([tangents[..., None], slopes[..., :1], bends(slopes)], axis=-1)
+    terms *= np.multiply.outer(lost, river.sizes)[..., None]
+    parameters[values] = terms.reshape(*terms.shape[:2], -1).transpose(2, 0, 1)
     if system.transit_steps:
-        _value_water_under_way(problem, conditions, tangents[..., 0] @ river.groups, lost)
+        _value_water_under_way(problem, conditions, tangents @ river.groups * lost[..., None], lost)
 
 
 @lru_cache(maxsize=8)
