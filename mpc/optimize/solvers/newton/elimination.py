@@ -167,7 +167,7 @@ def _in_tiles(
 ) -> tuple[tiles.Pattern, Index, Index, Index]:
     slots = _slots(s, remains)
     count = int(slots.max() + LANES) // LANES
-    unused = np.setdiff1d(np.arange(count * LANES), slots)
+    unused = np.flatnonzero(np.bincount(slots[slots >= 0], minlength=count * LANES) == 0)
     found, some = [np.stack([unused, unused, unused])], remains.sum(axis=1).tolist()
     linked = {at: s.linked(at) for at in {at for *_, at in start}}
     for (a, b, at), place in start.items():

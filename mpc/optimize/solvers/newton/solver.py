@@ -17,7 +17,8 @@ from mpc.optimize.solvers.newton.simd import Vectors
 from mpc.optimize.solvers.newton.tape import differentiate
 from mpc.optimize.solvers.newton.workspace import Data, make_workspace, structure_of
 
-MAX_ITERATIONS = 300  # a solve takes tens; past this, a shorter step in θ or IPOPT does better
+# A solve takes tens, and a long flood on tailwater tables hundreds. Past this, IPOPT does better.
+MAX_ITERATIONS = 600
 
 
 class Newton:
