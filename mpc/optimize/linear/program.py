@@ -135,16 +135,12 @@ class Program:
 
     def maximize_integer(self, terms: Sequence[Affine], options: dict[str, float]) -> Array:
         """The best point that is found within the limits in `options`."""
-        gain, (matrix, low, high) = self._gradient(terms), self.rows()
-        # The HiGHS of SciPy 1.13 takes no other indices.
-        matrix.indices, matrix.indptr = (
-            a.astype(np.int32) for a in (matrix.indices, matrix.indptr)
-        )
+        gain = self._gradient(terms)
         found = milp(
             -gain,
             integrality=self._integer,
             bounds=Bounds(self.low, self.high),
-            constraints=LinearConstraint(matrix, low, high),
+            constraints=LinearConstraint(*self.rows()),
             options=options,
         )
         return np.asarray((_solved(found) if found.x is None else found).x)
