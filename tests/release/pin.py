@@ -1,4 +1,4 @@
-"""Pin a release: on its commit, run `python -m tests.release.pin v0_2_0`. It needs PostgreSQL.
+"""Pin a release: on its commit, run `python -m tests.release.pin v0_3_0`. It needs PostgreSQL.
 
 A new folder starts with the system, series and study files of the release before; add what is new
 to them and run it again. Once released, a folder is never written again. Its token opens nothing
@@ -71,7 +71,7 @@ def write_real(db):
 def keep(db, target, postgres):
     """Without a trace of where it was written."""
     sql(db, "UPDATE systems SET path = '/etc/headrace/system.toml'")
-    sql(db, "UPDATE lease SET host = 'powerhouse', pid = 4242, born = 1")
+    sql(db, "UPDATE lease SET host = 'powerhouse', pid = 4242, origin = NULL")
     if db.startswith("postgresql"):
         options = ["--no-owner", "--no-privileges", "--rows-per-insert=1000"]
         dump = subprocess.check_output([postgres.binaries / "pg_dump", *options, db], text=True)

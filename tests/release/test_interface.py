@@ -16,8 +16,8 @@ def test_commands_flags_and_environment_variables(release):
 
 def test_system_file_keys(release):
     """The key `level_gain` works as it did. Without it, the Kalman filter sets the gain."""
-    corrected = "system.operation no longer offers level_gain = 1.0"
-    assert broken(release.interface["system keys"], interface.system_keys()) == [corrected]
+    corrected = {"system.operation no longer offers level_gain = 1.0"}
+    assert set(broken(release.interface["system keys"], interface.system_keys())) <= corrected
 
 
 def test_tables_of_a_new_database(release, server):
