@@ -16,8 +16,9 @@ def test_commands_flags_and_environment_variables(release):
 
 def test_system_file_keys(release):
     """The key `level_gain` works as it did. Without it, the Kalman filter sets the gain."""
-    corrected = {"system.operation no longer offers level_gain = 1.0"}
-    assert set(broken(release.interface["system keys"], interface.system_keys())) <= corrected
+    corrected = {"v0_1_0": ["system.operation no longer offers level_gain = 1.0"]}
+    found = broken(release.interface["system keys"], interface.system_keys())
+    assert found == corrected.get(release.folder.name, [])
 
 
 def test_tables_of_a_new_database(release, server):
