@@ -84,8 +84,8 @@ def _reservoir(name: str, row: dict[str, Any], now: datetime) -> list[str]:
     flows = {key[:-4]: flow for key, flow in (row["advice"] or {}).items() if key.endswith("_m3s")}
     decided = ", ".join(f"{gate} {q:.1f}" for gate, q in flows.items() if q or gate == "turbine")
     sent = "no" if not row["setpoint"] else "yes" if now < row["setpoint"]["expires"] else "expired"
-    limits = f"{number('min_level')} to {number('max_level')}"
-    limits = "-" if limits == "- to -" else limits
+    unlimited = row["min_level"] is None and row["max_level"] is None
+    limits = "-" if unlimited else f"{number('min_level')} to {number('max_level')}"
     return [name, number("level_m"), limits, number("bias_m3s"), number("power_mw"), decided, sent]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from mpc.control.estimation.balance_errors import error_bound, error_scale
 from mpc.control.estimation.estimate import Estimate
 from mpc.control.estimation.gauge_noise import level_error, step_error
-from mpc.control.estimation.inflow_estimate import planned_bias
+from mpc.control.estimation.inflow_estimate import with_planned_bias
 from mpc.control.estimation.last_flows import gate_flows
 from mpc.physics.routing import as_array
 from mpc.physics.state import State
@@ -24,9 +24,7 @@ def planning_state(
     system: System, estimate: Estimate, applied: Sequence[GateFlows | None] | None, outlook: Outlook
 ) -> State:
     """With exact readings and a forecast that stands, it is the estimate."""
-    state, seconds = estimate.state, system.control.seconds
-    if not all(r.pool for r in system.by_index):
-        state = replace(state, bias=planned_bias(system, state.bias, outlook))
+    state, seconds = with_planned_bias(system, estimate.state, outlook), system.control.seconds
     if system.control.risk is not None:
         state = replace(state, risk_margins=_risk_margins(system, estimate, outlook))
     doubts = (g.noise or g.doubt or g.dissent or step_error(g) for g in estimate.gauges)

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from mpc.control.estimation.estimate import Expectation
+from mpc.physics.state import State
 from mpc.series import Outlook
-from mpc.system import Array, Reading, System, per_system, rules_of
+from mpc.system import Reading, System, per_system, rules_of
 from mpc.system.rules import PHYSICS
 
 _FORECAST_ERROR = 0.1  # of the local inflow, in one step
@@ -50,17 +51,18 @@ def limited_bias(bias: float, revision: float, inflow: float, nominal: float) ->
     return min(max(bias, -abs(inflow) - nominal), 10 * max(abs(inflow), nominal))
 
 
-def planned_bias(system: System, bias: Array, outlook: Outlook) -> Array:
+def with_planned_bias(system: System, state: State, outlook: Outlook) -> State:
     """Where nothing is stored and the river may run dry, a bias takes at most the local inflow.
 
     Any more would be a loss that the dam above had to feed, even while it should stand still.
     """
-    bias = bias.copy()
-    for r in _may_run_dry(system):
-        if bias[r] < 0:
-            least = np.min(outlook.by_member(system.by_index[r].inflow))
-            bias[r] = max(bias[r], -max(least, 0.0))
-    return bias
+    if not (losing := [r for r in _may_run_dry(system) if state.bias[r] < 0]):
+        return state
+    bias = state.bias.copy()
+    for r in losing:
+        least = np.min(outlook.by_member(system.by_index[r].inflow))
+        bias[r] = max(bias[r], -max(least, 0.0))
+    return replace(state, bias=bias)
 
 
 @per_system

@@ -134,7 +134,7 @@ def linearize(lifted: Problem, conditions: Conditions, solution: Solution) -> Li
     x[: layout.past] = lifted.low[: layout.past]
     layout.variables(x)[: len(own.owner)] = own.variables(solution.x)[..., : layout.steps]
     for left in range(DEPTH, -1, -1):
-        found = layout.linearization(x[layout.gather], lifted.parameters, theta).T
+        found = layout.linearization(x[layout.gather], lifted.parameters, theta)
         if left:
             excess = found[len(own.stage.rows) : count].reshape(-1, *layout.owner.shape[1:])
             layout.variables(x)[len(own.owner) :] -= excess

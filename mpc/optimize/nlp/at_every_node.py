@@ -23,16 +23,16 @@ class AtEveryNode:
         self._interpreted: Evaluate | None = None
 
     def __call__(self, inputs: Array, parameters: Array, theta: float) -> Array:
-        """By node and output."""
+        """By output and node."""
         self._done += self._nodes
         if not self._interpreted and self._done > _BREAK_EVEN and optional_numba.is_loaded():
             from mpc.optimize.nlp.interpreter import interpreter
 
             self._interpreted = interpreter(self._function)
         if self._interpreted:
-            return self._interpreted(inputs, parameters, theta).T
+            return self._interpreted(inputs, parameters, theta)
         self._by_casadi = self._by_casadi or ByCasadi(self._function, self._nodes)
-        return self._by_casadi(inputs, parameters, theta).T
+        return self._by_casadi(inputs, parameters, theta)
 
 
 class ByCasadi:

@@ -1,6 +1,6 @@
 """Run CasADi's own instructions, one for one, on many nodes at once.
 
-It shares nothing with the solver's tape, which rearranges them, so it can check that solver.
+The solver's tape rearranges them. This shares only the vectors with it, so it can check the solver.
 """
 
 from collections.abc import Callable

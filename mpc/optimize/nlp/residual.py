@@ -27,7 +27,7 @@ def kkt_residual(problem: Problem, point: Point, theta: float) -> float:
 def _by_node(problem: Problem, x: Array, y: Array, theta: float) -> tuple[Array, Array, Array]:
     layout, n, count = problem.layout, len(x), 1 + len(problem.layout.stage.rows)
     given = np.concatenate([problem.parameters.ravel(), y])
-    found = layout.lagrangian(x[layout.gather], given, theta).T
+    found = layout.lagrangian(x[layout.gather], given, theta)
     gradient = problem.linear[:n] + np.bincount(layout.gather.ravel(), found[count:].ravel(), n)
     return found[0], found[1:count].ravel(), gradient
 

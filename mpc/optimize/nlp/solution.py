@@ -49,7 +49,7 @@ def evaluate(problem: Problem, path: Path) -> Solution:
     layout = problem.layout
     x = path.end.point[0, : layout.unknowns].copy()
     _snap(x, problem.low, problem.high, layout.grain)
-    outputs = layout.outputs(x[layout.gather], problem.parameters, path.thetas[-1])
+    outputs = layout.outputs(x[layout.gather], problem.parameters, path.thetas[-1]).T
     count = len(layout.stage.sites) * len(OUTPUTS)
     by_reservoir = outputs[:, :count].reshape(layout.branches, layout.steps, -1, len(OUTPUTS))
     rest = outputs.shape[1] - len(layout.stage.rows)
